@@ -1,0 +1,51 @@
+"""GaitLens: explainable assessment of Parkinson's disease from the forces under the feet.
+
+For research use; not a medical device. docs/python.md lists the public names, which are those below,
+the two estimators in `gaitlens.models`, and `gaitlens.service.GaitLens`.
+"""
+
+from typing import TYPE_CHECKING
+
+from gaitlens.errors import RefusalError
+from gaitlens.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from gaitlens.api import activity, assess, phases, progress
+    from gaitlens.runtime.bundle import save_to_store
+    from gaitlens.runtime.results import Assessment
+    from gaitlens.runtime.table_model import TableModel, TablePrediction
+    from gaitlens.signals.options import ReadOptions
+    from gaitlens.signals.readers import read
+    from gaitlens.signals.recording import Recording
+    from gaitlens.training.tables import export_table_model
+
+__version__ = "1.0.0"
+__all__ = [
+    "Assessment",
+    "ReadOptions",
+    "Recording",
+    "RefusalError",
+    "TableModel",
+    "TablePrediction",
+    "activity",
+    "assess",
+    "export_table_model",
+    "phases",
+    "progress",
+    "read",
+    "save_to_store",
+]
+# Lazily, so that `gaitlens --help` and the service's supervisor start without numpy.
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        **dict.fromkeys(("activity", "assess", "phases", "progress"), "api"),
+        **dict.fromkeys(("TableModel", "TablePrediction"), "runtime.table_model"),
+        "Assessment": "runtime.results",
+        "ReadOptions": "signals.options",
+        "Recording": "signals.recording",
+        "export_table_model": "training.tables",
+        "read": "signals.readers",
+        "save_to_store": "runtime.bundle",
+    },
+)

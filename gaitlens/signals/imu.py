@@ -1,0 +1,135 @@
+"""Leg IMU recordings: which channels a model needs, and reading them from a table."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaitlens.arrays import Floats, Mask
+from gaitlens.errors import RefusalError
+from gaitlens.signals.options import ReadOptions
+from gaitlens.signals.resampling import Track, to_common_clock
+from gaitlens.signals.tables import Table, open_table
+from gaitlens.signals.tables.columns import find_time, read_timed
+from gaitlens.signals.tables.table import bare_name
+
+GRAVITY_M_PER_S2 = 9.80665
+_CHANNEL = re.compile(
+    r"(?P<side>left|right|l|r)(?P<part>shank|leg|thigh|foot|l)?"
+    r"(?P<first>[xyz])?(?P<sensor>acc(?:el(?:eration|erometer)?)?|a|gyr(?:o(?:scope)?)?|angular(?:velocity)?|g)(?P<last>[xyz])?"
+)
+_LEAST_SWING_RAD_PER_S = 0.2
+_DSADS_WIDTH = 45
+_DSADS_COLUMNS = [*range(27, 33), *range(36, 42)]
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """What a model needs: channels such as 'right_leg_ax', the rate it works at, and its data set's rate."""
+
+    purpose: str
+    channels: tuple[str, ...]
+    rate_hz: int
+    published_rate_hz: int
+    lowest_rate_hz: int
+
+
+@dataclass(frozen=True)
+class ImuRecording:
+    """`values` is (channels, samples) at the sensors' working rate, in g and rad/s."""
+
+    values: Floats
+    gap: Mask
+    sample_rate_hz: float
+    sha256: str
+    notes: list[tuple[str, str]]
+
+
+LEGS = Sensors(
+    "Activity recognition",
+    tuple(f"{side}_leg_{sensor}{axis}" for side in ("right", "left") for sensor in "ag" for axis in "xyz"),
+    rate_hz=25,
+    published_rate_hz=25,
+    lowest_rate_hz=25,
+)
+SHANKS = Sensors(
+    "Gait phase detection",
+    tuple(f"{side}_shank_{channel}" for side in ("right", "left") for channel in ("ax", "az", "gy")),
+    rate_hz=100,
+    published_rate_hz=500,
+    lowest_rate_hz=50,
+)
+
+
+def read_imu(content: bytes, sensors: Sensors, options: ReadOptions, table: Table | None = None) -> ImuRecording:
+    """From a file's bytes, or from a `table` that was already made of them."""
+    table = table or open_table(content, options)
+    columns, names, as_published = _find_channels(table, sensors)
+    time = find_time(table, names, options)
+    notes = []
+    if time is None and options.sample_rate_hz is None and as_published:
+        options = options.model_copy(update={"sample_rate_hz": sensors.published_rate_hz})
+        message = (
+            f"The file has its data set's layout and no times, so that set's {sensors.published_rate_hz} Hz is assumed."
+        )
+        notes.append(("sample_rate_assumed", message))
+    track = Track(*read_timed(table, time, columns, options))
+    common = to_common_clock([track], ["IMU"], sensors.rate_hz, (sensors.lowest_rate_hz, 2000))
+    values, converted = _in_standard_units(common.values[0], sensors)
+    if values[_gyroscopes(sensors)].std(axis=1).max() < _LEAST_SWING_RAD_PER_S:
+        raise RefusalError("no_walking", "The legs hardly move in this recording. Record while the person walks.")
+    digest = hashlib.sha256(content).hexdigest()
+    return ImuRecording(values, common.gap, common.source_rate_hz, digest, notes + common.notes + converted)
+
+
+def _find_channels(table: Table, sensors: Sensors) -> tuple[list[int], list[str], bool]:
+    """The channels' columns, the header row that names them, and whether the layout is the data set's own."""
+    found: dict[str, int] = {}
+    for names in reversed(table.header):
+        found = {name: i for i, cell in enumerate(names) if (name := _channel_name(cell))}
+        if set(sensors.channels) <= set(found):
+            published = sensors is SHANKS and list(found) == list(sensors.channels) and "Mode" in names
+            return [found[channel] for channel in sensors.channels], names, published
+        if found:
+            break
+    if not found and sensors is LEGS and len(table.numeric) == _DSADS_WIDTH:
+        return [table.numeric[i] for i in _DSADS_COLUMNS], [""] * table.width, True
+    missing = ", ".join(channel for channel in sensors.channels if channel not in found)
+    if found:
+        holds = f"This file has {', '.join(found)}."
+    elif len(table.numeric) == _DSADS_WIDTH:
+        holds = "This file has the 45 columns of the activity data set, whose leg sensors sit and point otherwise."
+    else:
+        holds = "This file names no IMU channel. If it holds foot forces, use `assess`."
+    raise RefusalError(
+        "wrong_sensors", f"{sensors.purpose} needs the columns {missing} (a: accelerometer, g: gyroscope). {holds}"
+    )
+
+
+def _channel_name(cell: str) -> str | None:
+    match = _CHANNEL.fullmatch(bare_name(cell))
+    if not match or bool(match["first"]) == bool(match["last"]):
+        return None
+    side, part = (
+        "left" if match["side"][0] == "l" else "right",
+        "leg" if match["part"] in (None, "l") else match["part"],
+    )
+    sensor = "g" if match["sensor"].startswith(("g", "ang")) else "a"
+    return f"{side}_{part}_{sensor}{match['first'] or match['last']}"
+
+
+def _in_standard_units(values: Floats, sensors: Sensors) -> tuple[Floats, list[tuple[str, str]]]:
+    """Gravity tells g from m/s2, and no leg turns at 20 rad/s, which tells rad/s from degrees a second."""
+    accelerometer = ~_gyroscopes(sensors)
+    values, notes = values.copy(), []
+    if np.median(np.sqrt(np.square(values[accelerometer]).sum(axis=0) / 2)) > 3:
+        values[accelerometer] /= GRAVITY_M_PER_S2
+    if np.quantile(np.abs(values[~accelerometer]), 0.95) > 20:
+        values[~accelerometer] = np.radians(values[~accelerometer])
+        notes.append(("units_converted", "The angular velocities were taken to be in degrees a second."))
+    return values, notes
+
+
+def _gyroscopes(sensors: Sensors) -> Mask:
+    return np.array([channel[-2] == "g" for channel in sensors.channels])

@@ -1,0 +1,47 @@
+"""novel loadsol exports: a row of insole names over a row of quantities, with a clock for each foot."""
+
+import re
+
+import numpy as np
+
+from gaitlens.signals.options import ReadOptions
+from gaitlens.signals.readers.feet import require_both
+from gaitlens.signals.resampling import Track
+from gaitlens.signals.tables import Table
+from gaitlens.signals.tables.columns import to_seconds
+from gaitlens.signals.tables.table import bare_name
+
+_SIDE = re.compile(r"(?:^|[-_ \d])(l|r)(?:eft|ight)?(?:$|[-_ :])", re.IGNORECASE)
+_ZONE = re.compile(r"::|heel|medial|lateral|fore|mid|front|back|rear|toe", re.IGNORECASE)
+_LOST_SAMPLE = -1
+
+
+def recognises(table: Table) -> bool:
+    quantities = [bare_name(name) for name in table.header[-1]] if len(table.header) > 1 else []
+    return "time" in quantities and "force" in quantities[quantities.index("time") :]
+
+
+def read_feet(table: Table, options: ReadOptions) -> list[Track]:
+    insoles, quantities = table.header[-2:]
+    clock_of: dict[int, int] = {}
+    totals: dict[str, list[int]] = {"l": [], "r": []}
+    zones: dict[str, list[int]] = {"l": [], "r": []}
+    clock = None
+    for i, quantity in enumerate(map(bare_name, quantities)):
+        if quantity == "time":
+            clock = i
+        elif quantity == "force" and clock is not None and (sides := _SIDE.findall(insoles[i] or insoles[clock])):
+            clock_of[i] = clock
+            (zones if _ZONE.search(insoles[i]) else totals)[sides[-1].lower()].append(i)
+    # An export with zones has their total as well; adding both would count the force twice.
+    feet = [totals[side] or zones[side] for side in "lr"]
+    require_both(feet)
+    columns = sorted({*clock_of, clock_of[feet[0][0]], clock_of[feet[1][0]]})
+    read = dict(zip(columns, table.read(columns), strict=True))
+    tracks = []
+    for side, foot in zip("lr", feet, strict=True):
+        total = np.stack([read[i] for i in foot]).clip(-1e300, 1e300).sum(axis=0, keepdims=True)
+        # A sample lost on the radio link has -1 in each zone, but a total of 0 that would look like a swing.
+        total[:, np.any([read[i] == _LOST_SAMPLE for i in totals[side] + zones[side]], axis=0)] = np.nan
+        tracks.append(Track(to_seconds(table, clock_of[foot[0]], read[clock_of[foot[0]]], options), total))
+    return tracks

@@ -1,0 +1,27 @@
+"""Moticon OpenGo text exports: each insole's total force, or else the sum of its pressure cells."""
+
+import re
+
+from gaitlens.signals.options import ReadOptions
+from gaitlens.signals.readers.feet import read_columns
+from gaitlens.signals.recording import FEET
+from gaitlens.signals.resampling import Track
+from gaitlens.signals.tables import Table
+from gaitlens.signals.tables.columns import find_time
+from gaitlens.signals.tables.table import bare_name
+
+_CHANNEL = re.compile(r"(left|right) (total force ?\[N\]|pressure \d+ ?\[N/cm)", re.IGNORECASE)
+
+
+def recognises(table: Table) -> bool:
+    return bool(table.header) and any(_CHANNEL.match(name) for name in table.header[-1])
+
+
+def read_feet(table: Table, options: ReadOptions) -> list[Track]:
+    names = [bare_name(name) for name in table.header[-1]]
+    feet = [
+        [i for i, name in enumerate(names) if name == f"{foot}totalforce"]
+        or [i for i, name in enumerate(names) if name.startswith(f"{foot}pressure")]
+        for foot in FEET
+    ]
+    return read_columns(table, find_time(table, names, options), feet, options, add_up=True)

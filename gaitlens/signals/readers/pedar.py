@@ -1,0 +1,31 @@
+"""novel pedar .asc exports: the cells of the left insole, then of the right, each numbered from 1."""
+
+from gaitlens.signals.options import ReadOptions
+from gaitlens.signals.readers.feet import read_columns
+from gaitlens.signals.resampling import Track
+from gaitlens.signals.tables import Table
+from gaitlens.signals.tables.table import bare_name
+
+_LEAST_CELLS = 24
+
+
+def recognises(table: Table) -> bool:
+    return _time_column(table) is not None and len(_cells(table)) >= _LEAST_CELLS
+
+
+def read_feet(table: Table, options: ReadOptions) -> list[Track]:
+    cells = _cells(table)
+    columns, numbers = list(cells), list(cells.values())
+    restart = next((at for at in range(1, len(numbers)) if numbers[at] <= numbers[at - 1]), len(numbers))
+    return read_columns(table, _time_column(table), [columns[:restart], columns[restart:]], options, add_up=True)
+
+
+def _time_column(table: Table) -> int | None:
+    names = table.header[-1][:2] if table.header else []
+    return next((i for i, name in enumerate(names) if bare_name(name) == "time"), None)
+
+
+def _cells(table: Table) -> dict[int, float]:
+    """Column -> the cell's number. pandas renames the second foot's 1 to 1.1."""
+    numbers = {i: name.partition(".")[0] for i, name in enumerate(table.header[-1])}
+    return {i: int(number) for i, number in numbers.items() if number.isdecimal() and len(number) < 4}

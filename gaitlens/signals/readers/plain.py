@@ -1,0 +1,142 @@
+"""The PhysioNet format, and any other table of its 16 sensors or of one force a foot."""
+
+import re
+
+import numpy as np
+
+from gaitlens.arrays import Floats
+from gaitlens.errors import RefusalError
+from gaitlens.signals.options import ReadOptions
+from gaitlens.signals.readers.feet import read_columns
+from gaitlens.signals.recording import SENSORS_PER_FOOT
+from gaitlens.signals.resampling import Track, clock_from_rate
+from gaitlens.signals.tables import Table
+from gaitlens.signals.tables.cells import kind_of
+from gaitlens.signals.tables.columns import counts_rows, find_named, find_time, to_seconds
+from gaitlens.signals.tables.table import bare_name
+
+_FILLER = (
+    "(?:total|tot|sum|vertical|force|kraft|v?grf|fz|foot|insole|load|pressure|sensor|channel|ch|raw|adc|counts"
+    "|newtons?|kgf?|kpa|lbf?|bw|n|s|f){0,5}"
+)
+_SIDES = ("left|links|gauche|izquierd[ao]|lt|l", "right|rechts|droite?|derech[ao]|rt|r")
+_FORCE = [re.compile(rf"{_FILLER}(\d\d?)?(?:{side}){_FILLER}(\d\d?)?{_FILLER}") for side in _SIDES]
+_SENSORS = 2 * SENSORS_PER_FOOT
+_NAME_THEM = "Name them with --left-column and --right-column (and --time-column), by name or by number."
+
+
+def read_feet(table: Table, options: ReadOptions) -> list[Track]:
+    if options.left_column is not None or options.right_column is not None:
+        return _read_as_told(table, options)
+    for names in reversed(table.header):
+        feet = _feet_by_name(names)
+        if feet:
+            return read_columns(table, find_time(table, names, options), feet, options, add_up=False)
+    return _read_by_position(table, options)
+
+
+def force_channel(name: str) -> tuple[int, int | None] | None:
+    """A force's foot (0 is left) and sensor number, if any, from a name such as 'L3' or 'Right force [N]'."""
+    for foot, pattern in enumerate(_FORCE):
+        if match := pattern.fullmatch(bare_name(name)):
+            return foot, int(number) if (number := match[1] or match[2]) else None
+    return None
+
+
+def _read_as_told(table: Table, options: ReadOptions) -> list[Track]:
+    if options.left_column is None or options.right_column is None:
+        raise RefusalError("bad_option", "Give both --left-column and --right-column, or neither.")
+    left, right = (
+        [find_named(table, name, option) for name in given.split(",")]
+        for given, option in ((options.left_column, "--left-column"), (options.right_column, "--right-column"))
+    )
+    found = (find_time(table, names, options) for names in reversed([[""] * table.width, *table.header[-2:]]))
+    time = next((column for column in found if column is not None), None)
+    sensors = len(left) == len(right) == SENSORS_PER_FOOT
+    return read_columns(table, time, [left, right], options, add_up=not sensors)
+
+
+def _feet_by_name(names: list[str]) -> list[list[int]] | None:
+    """Each foot's eight sensors if all are there, or else its total."""
+    sensors, totals = [], []
+    channels = [force_channel(name) for name in names]
+    for foot in (0, 1):
+        found = {i: channel[1] for i, channel in enumerate(channels) if channel and channel[0] == foot}
+        numbered = sorted((number, i) for i, number in found.items() if number is not None)
+        whole = [number for number, _ in numbered] in (list(range(1, 9)), list(range(8)))
+        sensors.append([i for _, i in numbered] if whole else [])
+        totals.append([i for i, number in found.items() if number is None])
+    if all(sensors):
+        return sensors
+    if max(map(len, totals)) > 1:
+        raise RefusalError("ambiguous_columns", f"More than one column could be the same foot's force. {_NAME_THEM}")
+    if any(sensors) and not any(totals):
+        return sensors
+    # A lone match is more likely a word of the title than a header with one foot.
+    return totals if all(totals) or (any(totals) and sum(map(bool, names)) > 1) else None
+
+
+def _read_by_position(table: Table, options: ReadOptions) -> list[Track]:
+    columns = list(table.numeric)
+    if not 2 <= len(columns) <= _SENSORS + 4:
+        raise _unknown(len(columns))
+    values = list(table.read(columns))
+    if options.time_column is not None:
+        at = find_named(table, options.time_column, "--time-column")
+        if at not in columns:
+            raise RefusalError("unknown_columns", "--time-column names a column without times. Check its number.")
+        values.insert(0, values.pop(columns.index(at)))
+        columns.sort(key=lambda column: column != at)
+    elif len(columns) > 2 and counts_rows(values[0]) and _rises(values[1]):
+        columns, values = columns[1:], values[1:]  # an index before the time
+    timed = len(columns) % 2 == 1
+    forces = values[timed:]
+    if len(forces) not in (2, _SENSORS, _SENSORS + 2) or timed != _rises(values[0]):
+        raise _unknown(len(columns))
+    if not (_totals_agree(forces) if len(forces) > _SENSORS else _unnamed(table, columns[timed:])):
+        raise _unknown(len(columns))
+    if timed:
+        return _tracks(to_seconds(table, columns[0], values[0], options), forces)
+    return _tracks(clock_from_rate(None, options.sample_rate_hz, len(values[0])), forces)
+
+
+def _tracks(time_s: Floats, forces: list[Floats]) -> list[Track]:
+    each = 1 if len(forces) == 2 else SENSORS_PER_FOOT
+    return [Track(time_s, np.stack(forces[first : first + each])) for first in (0, each)]
+
+
+def _rises(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return len(known) < 2 or bool(known.max() > known[0] and np.mean(known[1:] >= known[:-1]) > 0.99)
+
+
+def _unnamed(table: Table, columns: list[int]) -> bool:
+    """Whether position is all there is to go by. Names that we do not know may mean another order."""
+    for row in table.header[-2:]:
+        names = [row[i] for i in columns]
+        if all(kind_of(name) == "text" for name in names):
+            stems = {re.sub(r"\d+", "", name) for name in names}
+            numbers = [int(re.sub(r"\D", "", name, flags=re.A)[-4:] or 0) for name in names]
+            if len(stems) > 1 or numbers != sorted(numbers):
+                return False
+    return True
+
+
+def _totals_agree(forces: list[Floats]) -> bool:
+    """Whether the last two columns follow the sums of each foot's sensors, as in the PhysioNet format."""
+    sample = np.stack([force[:: len(force) // 500 + 1] for force in forces])
+    sample = sample[:, (np.abs(sample) < 1e100).all(axis=0)]
+    if sample.size == 0:
+        return True
+    sample -= sample.mean(axis=1, keepdims=True)
+    sums, totals = sample[:_SENSORS].reshape(2, SENSORS_PER_FOOT, -1).sum(axis=1), sample[_SENSORS:]
+    scale = np.linalg.norm(sums, axis=1) * np.linalg.norm(totals, axis=1)
+    return bool(((sums * totals).sum(axis=1) >= 0.7 * scale).all())
+
+
+def _unknown(columns: int) -> RefusalError:
+    return RefusalError(
+        "unknown_columns",
+        f"The {columns} columns of numbers are neither time, left and right, nor the 16 or 19 PhysioNet columns. "
+        f"If they hold the forces under both feet: {_NAME_THEM}",
+    )

@@ -1,0 +1,128 @@
+"""A recording of the forces under both feet, on one clock at 100 Hz."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gaitlens.arrays import Floats, Mask
+from gaitlens.errors import RefusalError
+from gaitlens.signals.resampling import Track, clock_from_rate, to_common_clock
+
+RATE_HZ = 100
+RATE_RANGE_HZ = (50, 2000)
+SENSORS_PER_FOOT = 8
+# Sensors 1 to 8 of the PhysioNet insole: (place, across the foot with lateral positive, heel 0 to toe 1).
+SENSOR_PLACES = (
+    ("back of the heel", 0.0, 0.0),
+    ("outer heel", 1.0, 0.25),
+    ("inner heel", -1.0, 0.25),
+    ("outer midfoot", 1.0, 0.5),
+    ("inner midfoot", -1.0, 0.5),
+    ("outer ball", 1.0, 0.75),
+    ("inner ball", -1.0, 0.75),
+    ("toes", 0.0, 1.0),
+)
+FEET = ("left", "right")
+SIMULATED_MARK = "Simulated by GaitLens"
+_NEUTRAL_FORMATS = ("physionet", "table", "arrays", "fhir")
+
+Layout = Literal["sensors16", "total_force"]
+
+
+@dataclass(frozen=True)
+class Remark:
+    """Something about a recording that its user should know; it becomes a warning or a reason."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Foot forces in any unit. Get one from `gaitlens.read` or `Recording.from_arrays`.
+
+    `force` has shape (2 feet, 8 sensors or 1 total, samples) and is always at 100 Hz;
+    `sample_rate_hz` is the rate it was recorded at. `gap` marks samples that are missing.
+    """
+
+    force: Floats = field(repr=False)
+    gap: Mask = field(repr=False)
+    sample_rate_hz: float
+    format: str
+    sha256: str
+    remarks: tuple[Remark, ...] = ()
+
+    @property
+    def layout(self) -> Layout:
+        return "sensors16" if self.force.shape[1] == SENSORS_PER_FOOT else "total_force"
+
+    @property
+    def device(self) -> str:
+        """The vendor where the format tells it, and else the layout."""
+        return self.layout if self.format in _NEUTRAL_FORMATS else self.format
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.force.shape[-1] / RATE_HZ)
+
+    def totals_only(self) -> "Recording":
+        """The same recording as an insole with one force a foot would give it."""
+        return replace(self, force=self.force.sum(axis=1, keepdims=True))
+
+    def between(self, from_s: float, to_s: float) -> "Recording":
+        part = slice(max(round(from_s * RATE_HZ), 0), round(to_s * RATE_HZ))
+        return replace(self, force=self.force[..., part], gap=self.gap[part])
+
+    @classmethod
+    def from_arrays(
+        cls,
+        left: ArrayLike,
+        right: ArrayLike,
+        *,
+        sample_rate_hz: float | None = None,
+        time_s: ArrayLike | None = None,
+    ) -> "Recording":
+        """Each foot has shape (samples,) or (samples, 8), NaN where missing. Give the rate or the times."""
+        feet = [_as_channels(values, name) for values, name in zip((left, right), FEET, strict=True)]
+        if feet[0].shape != feet[1].shape:
+            raise RefusalError("bad_arrays", "left and right differ in shape. Give both feet the same samples.")
+        times = None if time_s is None else _as_numbers(time_s, "time_s")
+        if times is not None and times.shape != feet[0].shape[1:]:
+            raise RefusalError("bad_arrays", "time_s must hold one time for each sample of left and right.")
+        clock_s = clock_from_rate(times, sample_rate_hz, feet[0].shape[1])
+        digest = hashlib.sha256(b"".join(part.tobytes() for part in (clock_s, *feet))).hexdigest()
+        return assemble([Track(clock_s, foot) for foot in feet], "arrays", digest)
+
+
+def assemble(feet: list[Track], format_name: str, sha256: str, remarks: tuple[Remark, ...] = ()) -> Recording:
+    """Put the left and right track on one clock, and say what had to be mended."""
+    common = to_common_clock(feet, FEET, RATE_HZ, RATE_RANGE_HZ)
+    return Recording(
+        np.stack(common.values),
+        common.gap,
+        common.source_rate_hz,
+        format_name,
+        sha256,
+        remarks + tuple(Remark(*note) for note in common.notes),
+    )
+
+
+def _as_numbers(values: ArrayLike, name: str) -> Floats:
+    try:
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise RefusalError("bad_arrays", f"{name} must hold numbers, the same count in every row.") from None
+
+
+def _as_channels(values: ArrayLike, name: str) -> Floats:
+    array = _as_numbers(values, name)
+    if array.ndim == 1:
+        return array[None]
+    if array.ndim != 2 or array.shape[1] not in (1, SENSORS_PER_FOOT):
+        raise RefusalError(
+            "bad_arrays", f"{name} has shape {array.shape}. Give one total force or 8 sensor forces for each sample."
+        )
+    return np.ascontiguousarray(array.T)

@@ -1,0 +1,180 @@
+"""Tracks with their own clocks, rates and holes -> one even clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from gaitlens.arrays import Floats, Mask
+from gaitlens.errors import RefusalError
+
+LONGEST_RECORDING_S = 3600
+SHORTEST_RECORDING_S = 1.0
+LONGEST_BRIDGE_S = 0.1
+# Device clocks run a little fast or slow, and times are printed rounded.
+RATE_TOLERANCE = 0.02
+LARGEST_VALUE = 1e15
+
+
+@dataclass(frozen=True)
+class Track:
+    """Channels (channels, samples) that share the clock `time_s`. NaN marks a missing value."""
+
+    time_s: Floats
+    values: Floats
+
+
+@dataclass(frozen=True)
+class CommonClock:
+    values: list[Floats]
+    gap: Mask
+    source_rate_hz: float
+    notes: list[tuple[str, str]]
+
+
+def clock_from_rate(time_s: Floats | None, sample_rate_hz: float | None, samples: int) -> Floats:
+    """The times of the samples, from the file's own clock or a stated rate. Both must agree."""
+    if sample_rate_hz is not None and not 0.001 < sample_rate_hz < 1e9:
+        raise RefusalError("bad_sample_rate", "The sample rate must be a positive number of samples a second.")
+    if time_s is None:
+        if sample_rate_hz is None:
+            raise RefusalError(
+                "missing_sample_rate",
+                "There is no time column, so the sample rate is unknown. "
+                "Give it with --sample-rate (sample_rate_hz over HTTP and in Python).",
+            )
+        return np.arange(samples) / sample_rate_hz
+    step_s = usual_step(time_s)
+    if sample_rate_hz is not None and step_s > 0 and abs(step_s * sample_rate_hz - 1) > RATE_TOLERANCE:
+        raise RefusalError(
+            "bad_sample_rate",
+            f"The times say {1 / step_s:.4g} Hz but the sample rate given is {sample_rate_hz:g} Hz. "
+            "Leave out --sample-rate, or remove the time column if it is wrong.",
+        )
+    return time_s
+
+
+def usual_step(time: Floats) -> float:
+    """The mean step between samples, leaving out gaps; 0 where time does not advance."""
+    steps = np.diff(time[np.abs(time) < 1e30])
+    rising = np.sort(steps[steps > 0])
+    if len(rising) == 0:
+        return 0.0
+    # A mean undoes times printed with too few decimals, where steps of one tick and two are both usual.
+    middle = rising[len(rising) // 2]
+    usual = (steps >= 0) & (steps < 1.75 * middle)
+    if usual.mean() < 0.9:
+        usual = (steps >= 0) & (steps < 2.5 * middle)
+    return float(steps[usual].mean())
+
+
+def to_common_clock(
+    tracks: Sequence[Track], names: Sequence[str], rate_hz: float, rate_range_hz: tuple[float, float]
+) -> CommonClock:
+    """Resample the stretch that all tracks cover to `rate_hz`."""
+    cleaned = [_clean(track, name, rate_range_hz) for track, name in zip(tracks, names, strict=True)]
+    start_s = max(track.time_s[0] for track, _ in cleaned)
+    span_s = min(track.time_s[-1] for track, _ in cleaned) - start_s
+    if span_s < SHORTEST_RECORDING_S:
+        raise RefusalError(
+            "too_short",
+            f"The recording holds {max(span_s, 0):.2f} s with every signal present. "
+            "If the file was cut short, export it again; otherwise record a longer walk.",
+        )
+    values, holes = [], []
+    for track, step_s in cleaned:
+        values.append(_resample(track, step_s, start_s, span_s, rate_hz))
+        after = np.flatnonzero(np.diff(track.time_s) > 1.75 * step_s)
+        holes.append(np.c_[track.time_s[after], track.time_s[after + 1]] - start_s)
+    samples = min(part.shape[1] for part in values)
+    source_step_s = max(step_s for _, step_s in cleaned)
+    gap, notes = _mark_gaps(np.unique(np.concatenate(holes), axis=0), source_step_s, samples, rate_hz)
+    return CommonClock([part[:, :samples] for part in values], gap, float(f"{1 / source_step_s:.3g}"), notes)
+
+
+def _clean(track: Track, name: str, rate_range_hz: tuple[float, float]) -> tuple[Track, float]:
+    time_s, values = track.time_s, track.values
+    present = (np.abs(time_s) < LARGEST_VALUE) & (np.abs(values) < LARGEST_VALUE).all(axis=0)
+    if not present.all():
+        if len(time_s) > 1 and not present.any():
+            raise RefusalError(
+                "missing_signal", f"No row has all the {name} values. Check that every sensor was recording."
+            )
+        time_s, values = time_s[present], values[:, present]
+    if len(time_s) < 2:
+        raise RefusalError("too_short", f"The {name} signal holds fewer than two samples. Export the whole walk.")
+    steps_s = np.diff(time_s)
+    step_s = usual_step(time_s)
+    if steps_s.min() < 0 or step_s == 0:
+        at = int(np.argmin(steps_s))
+        raise RefusalError(
+            "bad_time",
+            f"Time does not run forward at sample {at + 2}. Put one walk in each file, in order of time.",
+        )
+    lowest_hz, highest_hz = rate_range_hz
+    if not lowest_hz * (1 - RATE_TOLERANCE) <= 1 / step_s <= highest_hz * (1 + RATE_TOLERANCE):
+        raise RefusalError(
+            "bad_sample_rate",
+            f"The sample rate comes out as {1 / step_s:.4g} Hz; {lowest_hz:g} to {highest_hz:g} Hz is needed. "
+            "Check the time column's unit (--time-unit) or the rate given (--sample-rate).",
+        )
+    if time_s[-1] - time_s[0] > LONGEST_RECORDING_S + 1:
+        raise RefusalError("too_long", "The recording is longer than one hour. Cut it into single walks.", 413)
+    if len(time_s) * step_s < 0.1 * (time_s[-1] - time_s[0]):
+        raise RefusalError("missing_signal", f"Over 90% of the {name} signal is missing. Put one walk in each file.")
+    return Track(_even_out(time_s, step_s), values), step_s
+
+
+def _even_out(time_s: Floats, step_s: float) -> Floats:
+    """Undo rounded or repeated time stamps where the device plainly sampled evenly."""
+    steps_s = np.diff(time_s)
+    even_s = np.linspace(time_s[0], time_s[-1], len(time_s))
+    tick_s = steps_s[steps_s > 0].min()
+    repeats = steps_s.min() == 0
+    rounded = repeats or steps_s.max() < 1.75 * step_s or steps_s.max() < 2.01 * tick_s < 1.9 * step_s
+    if rounded and np.abs(time_s - even_s).max() <= (max(tick_s, step_s) if repeats else step_s / 2):
+        # A clock that is off by parts in ten thousand gives the same result as the nominal rate.
+        rate_hz = (len(time_s) - 1) / (time_s[-1] - time_s[0])
+        return (
+            time_s[0] + np.arange(len(time_s)) / round(rate_hz) if abs(round(rate_hz) / rate_hz - 1) < 2e-4 else even_s
+        )
+    return time_s
+
+
+def _resample(track: Track, step_s: float, start_s: float, span_s: float, rate_hz: float) -> Floats:
+    # First onto an even clock near the source's own rate, then through an anti-aliasing filter.
+    ratio = Fraction(1 / (step_s * rate_hz)).limit_denominator(50)
+    even_hz = float(ratio) * rate_hz
+    count = int(span_s * even_hz + 0.5) + 1
+    clock_s = start_s + np.arange(count) / even_hz
+    if count == len(track.time_s) and np.abs(clock_s - track.time_s).max() < step_s / 2:
+        # Sample for sample the same clock, give or take drift: interpolating would only blur.
+        even = track.values
+    else:
+        count = int(span_s * even_hz + 1e-6) + 1
+        even = np.stack([np.interp(clock_s[:count], track.time_s, channel) for channel in track.values])
+    if ratio == 1:
+        return even
+    from scipy.signal import resample_poly  # slow to import, and most files never need it
+
+    # The filter's gain is not exactly flat, so an offset would come out as ripple.
+    floor = even.min(axis=1, keepdims=True)
+    resampled: Floats = floor + resample_poly(even - floor, ratio.denominator, ratio.numerator, axis=1, padtype="edge")
+    return resampled
+
+
+def _mark_gaps(holes_s: Floats, step_s: float, samples: int, rate_hz: float) -> tuple[Mask, list[tuple[str, str]]]:
+    holes_s = holes_s[(holes_s[:, 1] > 0) & (holes_s[:, 0] < (samples - 1) / rate_hz)]
+    long = holes_s[:, 1] - holes_s[:, 0] - step_s > LONGEST_BRIDGE_S + 1e-6
+    gap = np.zeros(samples, dtype=bool)
+    for from_s, to_s in holes_s[long]:
+        gap[max(int(from_s * rate_hz) + 1, 0) : int(np.ceil(to_s * rate_hz))] = True
+    notes = []
+    if (~long).any():
+        text = f"{(~long).sum()} gap(s) of up to {LONGEST_BRIDGE_S} s were bridged with straight lines."
+        notes.append(("gaps_bridged", text))
+    if long.any():
+        text = f"{long.sum()} gap(s) hide {gap.sum() / rate_hz:.1f} s. Nothing is measured across them."
+        notes.append(("long_gaps", text))
+    return gap, notes

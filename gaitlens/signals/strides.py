@@ -1,0 +1,117 @@
+"""Heel strikes, toe-offs, and which strides are steady walking."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaitlens.arrays import Floats, Mask
+from gaitlens.signals.recording import RATE_HZ
+
+# Thresholds are shares of the foot's own peak force, so any unit works.
+STANCE_LEVEL = 0.3
+SWING_LEVEL = 0.15
+CONTACT_LEVEL = 0.08
+SHORTEST_PHASE_S = 0.08
+# A stride this much longer than the usual one holds a stop.
+STOP_RATIO = 1.6
+# A turn shows as a stride this many robust deviations from the walk's median, and at least 8% off.
+TURN_DEVIATIONS = 3.5
+TURN_LEAST_SHARE = 0.08
+
+
+@dataclass(frozen=True)
+class Strides:
+    """One foot's strides, each from a heel strike to the next. Times are from the recording's start."""
+
+    strike_s: Floats
+    toe_off_s: Floats
+    end_s: Floats
+    used: Mask
+
+    @property
+    def stride_time_s(self) -> Floats:
+        return self.end_s - self.strike_s
+
+    @property
+    def swing_time_s(self) -> Floats:
+        return self.end_s - self.toe_off_s
+
+    def where(self, keep: Mask) -> "Strides":
+        return Strides(self.strike_s[keep], self.toe_off_s[keep], self.end_s[keep], self.used[keep])
+
+
+def quantiles(values: Floats, *shares: float) -> Floats:
+    """Nearest-rank quantiles along the last axis; several times quicker than `np.quantile` here."""
+    ranks = [round(share * (values.shape[-1] - 1)) for share in shares]
+    return np.moveaxis(np.sort(values, axis=-1)[..., ranks], -1, 0)
+
+
+def median(values: Floats) -> float:
+    ordered = np.sort(values)
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def find_swings(force: Floats, other: Floats) -> tuple[Floats, Floats]:
+    """Toe-off and heel-strike times in seconds of one foot's whole swings. Forces are shares of the peak."""
+    loaded = force > STANCE_LEVEL
+    edges = np.flatnonzero(loaded[1:] != loaded[:-1]) + 1
+    edges = edges[0 if loaded[0] else 1 :]
+    edges = edges[: len(edges) // 2 * 2]
+    if len(edges) == 0:
+        return np.empty(0), np.empty(0)
+    starts, stops = edges[::2], edges[1::2]
+    shortest = SHORTEST_PHASE_S * RATE_HZ
+    # The mid-stance dip of a fast walk is deep too, but the other foot is in the air during it.
+    airborne = np.minimum.reduceat(force, edges)[::2] < SWING_LEVEL
+    swing = airborne & (np.maximum.reduceat(other, edges)[::2] > STANCE_LEVEL) & (stops - starts >= shortest)
+    starts, stops = starts[swing], stops[swing]
+    if len(starts) == 0:
+        return np.empty(0), np.empty(0)
+    # A scuff within a swing is no stance.
+    apart = starts[1:] - stops[:-1] >= shortest
+    starts, stops = starts[np.r_[True, apart]], stops[np.r_[apart, True]]
+
+    # Contact is measured from each swing's own floor, because insoles drift and laces press.
+    lengths = stops - starts
+    offsets = np.cumsum(lengths) - lengths
+    samples = np.arange(lengths.sum()) + np.repeat(starts - offsets, lengths)
+    inside = force[samples]
+    level = np.minimum.reduceat(inside, offsets) + CONTACT_LEVEL
+    airborne = inside <= np.repeat(level, lengths)
+    first = np.minimum.reduceat(np.where(airborne, samples, len(force) - 1), offsets)
+    last = np.maximum.reduceat(np.where(airborne, samples, 0), offsets)
+    # Interpolating the crossing keeps timing variability independent of the sample rate.
+    toe_off = first - (level - force[first]) / (force[first - 1] - force[first])
+    strike = last + (level - force[last]) / (force[last + 1] - force[last])
+    return toe_off / RATE_HZ, strike / RATE_HZ
+
+
+def find_strides(total: Floats, gap: Mask) -> tuple[Strides, Strides]:
+    """Left and right strides from total forces (2, n) that are zero in swing and about 1 at their peaks."""
+    swings = [find_swings(*total), find_swings(*total[::-1])]
+    missing = np.r_[0, np.cumsum(gap)]
+    feet = []
+    for (toe_off_s, strike_s), (_, other_strike_s) in zip(swings, swings[::-1], strict=True):
+        start_s, end_s = strike_s[:-1], strike_s[1:]
+        whole = missing[np.ceil(end_s * RATE_HZ).astype(int) + 1] == missing[(start_s * RATE_HZ).astype(int)]
+        other_steps = np.diff(np.searchsorted(other_strike_s, strike_s))
+        found = Strides(start_s, toe_off_s[1:], end_s, whole)
+        feet.append(Strides(start_s, toe_off_s[1:], end_s, _steady(found, other_steps == 1)))
+    return feet[0], feet[1]
+
+
+def _steady(strides: Strides, alternating: Mask) -> Mask:
+    """Leave out starts, stops and turns stride by stride, so that a short walk keeps the rest."""
+    if not strides.used.any():
+        return strides.used
+    walking = strides.used & (strides.stride_time_s < STOP_RATIO * median(strides.stride_time_s[strides.used]))
+    padded = np.r_[False, walking, False]
+    steady: Mask = walking & padded[:-2] & padded[2:] & alternating
+    if not steady.any():
+        return steady
+    usual = steady.copy()
+    for duration_s in (strides.stride_time_s, strides.swing_time_s):
+        centre_s = median(duration_s[steady])
+        off_s = np.abs(duration_s - centre_s)
+        usual &= off_s <= max(TURN_DEVIATIONS * 1.4826 * median(off_s[steady]), TURN_LEAST_SHARE * centre_s)
+    return usual

@@ -1,0 +1,101 @@
+"""One cell of text -> a number, as people and spreadsheets write them."""
+
+import math
+import re
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from gaitlens.arrays import Floats
+from gaitlens.errors import RefusalError
+
+Kind = Literal["blank", "number", "clock", "text"]
+
+_MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "nat", "-", "--", "?"})
+_SPACES = " \u00a0\u202f\u2009'\u2019"
+_NUMBER = re.compile(rf"[-+\u2212]?(?:[.,]\d+|\d+(?:[.,{_SPACES}]\d{{3}}(?!\d))*(?:[.,]\d*)?)(?:[eE][-+]?\d+)?", re.A)
+_GROUPED = {
+    decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}{_SPACES}]\d{{3}})+(?:[{decimal}]\d*)?")
+    for decimal, mark in (".,", ",.")
+}
+_CLOCK = r"(?:^|[ T])(?:(?P<hours>\d{1,2}):)?(?P<minutes>\d{1,2}):(?P<seconds>\d\d(?:[.,]\d+)?)"
+_WHOLE_CLOCK = re.compile(rf"(?:[\d./-]{{6,10}},?|\d+ days?,?)?{_CLOCK} ?(?:[AaPp][Mm]|Z|UTC|[-+]\d\d:?\d\d)?")
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def kind_of(cell: str) -> Kind:
+    if len(cell) > 64:
+        return "text"
+    if _NUMBER.fullmatch(cell):
+        return "number"
+    if cell.lower() in _MISSING:
+        return "blank"
+    return "clock" if _WHOLE_CLOCK.fullmatch(cell) else "text"
+
+
+def find_decimal(cells: list[str], delimiter: str) -> str:
+    """The decimal mark of these numeric cells. It refuses where 1,234 could be read either way."""
+    marked = [cell for cell in cells if "," in cell or "." in cell]
+    for cell in marked:
+        mark = cell[max(cell.rfind(","), cell.rfind("."))]
+        if not _EITHER_WAY.fullmatch(cell) and cell.count(mark) == 1:
+            return mark
+    commas = any("," in cell for cell in marked)
+    if delimiter == "," or not marked or not (commas or delimiter == ";"):
+        return "."
+    raise RefusalError(
+        "ambiguous_decimal",
+        "Numbers such as 1,234 or 1.234 could hold decimals or thousands. Name the decimal mark with --decimal.",
+    )
+
+
+def to_number(cell: str, decimal: str) -> float:
+    """NaN for a missing value; ValueError for anything else that is no number."""
+    if decimal == "." or "." not in cell:
+        try:
+            return float(cell.replace(decimal, "."))
+        except ValueError:
+            cell = cell.strip()
+    if cell.lower() in _MISSING:
+        return math.nan
+    if "\u2212" in cell:
+        return to_number(cell.replace("\u2212", "-"), decimal)
+    if not _GROUPED[decimal].fullmatch(cell):
+        raise ValueError("not a number")
+    return float(re.sub(rf"[^\d{decimal}-]", "", cell).replace(decimal, "."))
+
+
+def clock_seconds(cells: pa.Array | pa.ChunkedArray) -> Floats:
+    """Seconds from the first time stamp. The date is not read, so its format cannot be misread."""
+    import pyarrow.compute as pc  # slow to import, and few files have time stamps
+
+    parts = pc.extract_regex(cells, _CLOCK)
+    hours, minutes, seconds = (
+        as_floats(
+            pc.binary_join_element_wise("0", pc.replace_substring(pc.struct_field(parts, [i]), ",", "."), "").cast(
+                pa.float64()
+            )
+        )
+        for i in range(3)
+    )
+    time_s = 3600 * hours + 60 * minutes + seconds
+    known = np.flatnonzero(np.isfinite(time_s))
+    # Clocks start again at noon or midnight, and those without hours on the hour.
+    period_s = 12 * 3600 if hours[known].any() else 3600
+    time_s[known] = np.unwrap(time_s[known], period=period_s) - time_s[known[:1]]
+    return time_s
+
+
+def as_floats(column: pa.Array | pa.ChunkedArray) -> Floats:
+    """A float64 column with NaN for null. pyarrow's own `to_numpy` imports pandas, which costs 50 MB."""
+    parts = [np.empty(0)]
+    for chunk in column.chunks if isinstance(column, pa.ChunkedArray) else [column]:
+        if len(chunk):
+            valid, data = chunk.buffers()
+            values = np.frombuffer(data, np.float64, len(chunk), 8 * chunk.offset)
+            if chunk.null_count:
+                bits = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")
+                values = np.where(bits[chunk.offset : chunk.offset + len(chunk)], values, np.nan)
+            parts.append(values)
+    return np.concatenate(parts)

@@ -1,0 +1,91 @@
+"""Finding a table's columns by name, and reading its time column."""
+
+import re
+
+import numpy as np
+
+from gaitlens.arrays import Floats
+from gaitlens.errors import RefusalError
+from gaitlens.signals.options import ReadOptions
+from gaitlens.signals.resampling import clock_from_rate, usual_step
+from gaitlens.signals.tables.table import Table, bare_name
+
+_UNITS = {
+    "s": (1.0, "s|secs?|seconds?"),
+    "ms": (1e-3, "ms|msecs?|millis|milliseconds?"),
+    "us": (1e-6, "us|\u03bcs|usecs?|micros|microseconds?"),
+    "ns": (1e-9, "ns|nanos|nanoseconds?"),
+}
+_ANY_UNIT = "|".join(pattern for _, pattern in _UNITS.values())
+_TIME = re.compile(
+    rf"(?:elapsed|date|unix|epoch)?(?:timestamp|time|t|zeit|temps|tiempo|elapsed|{_ANY_UNIT})(?:in)?(?:{_ANY_UNIT})?"
+)
+_TYPICAL_STEP_S = 0.003
+
+
+def find_named(table: Table, name: str, option: str) -> int:
+    """The column that a user named or numbered."""
+    for key in (lambda text: text.strip().casefold(), bare_name):
+        for row in reversed(table.header):
+            found = [i for i, cell in enumerate(row) if key(cell) == key(name) and key(name) and not cell.isdigit()]
+            if len(found) == 1:
+                return found[0]
+    if re.fullmatch(r"\s*[0-9]{1,4}\s*", name) and 1 <= int(name) <= table.width:
+        return int(name) - 1
+    raise RefusalError(
+        "unknown_columns",
+        f"{option} does not name exactly one column. Give its name, or a number from 1 to {table.width}.",
+    )
+
+
+def find_time(table: Table, names: list[str], options: ReadOptions) -> int | None:
+    if options.time_column is not None:
+        return find_named(table, options.time_column, "--time-column")
+    named = [i for i in table.numeric if _TIME.fullmatch(bare_name(names[i]))]
+    # Exports often stamp each row to the whole second beside a finer column of their own.
+    found = [i for i in named if i not in table.clocks] or named or table.clocks
+    if len(found) > 1:
+        numbers = " and ".join(str(i + 1) for i in found[:2])
+        raise RefusalError("ambiguous_columns", f"Columns {numbers} both look like time. Choose with --time-column.")
+    return found[0] if found else None
+
+
+def counts_rows(values: Floats) -> bool:
+    return len(values) > 2 and bool((np.diff(values[:100]) == 1).all())
+
+
+def read_timed(table: Table, time: int | None, columns: list[int], options: ReadOptions) -> tuple[Floats, Floats]:
+    """The times in seconds (samples,) and the columns' values (columns, samples)."""
+    if time is None:
+        values = table.read(columns)
+        return clock_from_rate(None, options.sample_rate_hz, values.shape[1]), values
+    read = table.read([time, *columns])
+    return to_seconds(table, time, read[0], options), read[1:]
+
+
+def to_seconds(table: Table, column: int, time: Floats, options: ReadOptions) -> Floats:
+    time = np.where(np.abs(time) < 1e30, time, np.nan)
+    unit = "s" if column in table.clocks else options.time_unit or _stated_unit(table, column)
+    if unit is None and counts_rows(time):
+        if options.sample_rate_hz is None:
+            raise RefusalError(
+                "missing_sample_rate",
+                f"Column {column + 1} rises by 1 a row, so it may count samples or milliseconds. "
+                "Give the rate with --sample-rate, or say --time-unit ms.",
+            )
+        return time * float(clock_from_rate(None, options.sample_rate_hz, 2)[1])
+    if unit is None:
+        # Usable rates span less than a factor of 1,000, so only one unit can fit.
+        step = usual_step(time) or _TYPICAL_STEP_S
+        unit = min(_UNITS, key=lambda name: abs(np.log(step) + np.log(_UNITS[name][0] / _TYPICAL_STEP_S)))
+    return clock_from_rate(time * _UNITS[unit][0], options.sample_rate_hz, len(time))
+
+
+def _stated_unit(table: Table, column: int) -> str | None:
+    for row in table.header[:-3:-1]:
+        words = re.findall(r"[^\W\d_]+", row[column][:200].casefold())
+        if words and (len(words) == 1 or _TIME.fullmatch(bare_name(row[column]))):
+            for unit, (_, pattern) in _UNITS.items():
+                if re.fullmatch(pattern, words[-1]):
+                    return unit
+    return None

@@ -1,0 +1,143 @@
+"""How a text file is written: its encoding, its separator, and where its header ends."""
+
+import codecs
+import csv
+import re
+from dataclasses import dataclass
+
+from gaitlens.errors import RefusalError
+from gaitlens.signals.tables.cells import Kind, find_decimal, kind_of
+from gaitlens.signals.tables.table import MOST_COLUMNS
+
+DELIMITERS = ("\t", ";", "|", ",", " ")
+LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|$)")
+_HEAD_BYTES = 2**18
+_PROBES = 8
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SUPPORTED = "GaitLens reads PhysioNet, Moticon, loadsol and pedar exports, and CSV, TSV, xlsx and Parquet tables."
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    decimal: str
+    kinds: list[Kind]
+    header: list[list[str]]
+    data_offset: int
+    data_line: int
+
+
+def to_ascii_compatible(content: bytes) -> bytes:
+    """Recode UTF-16 and UTF-32. Code pages need nothing, since they write numbers as ASCII does."""
+    encoding = next((name for bom, name in _BOMS if content.startswith(bom)), None)
+    start = content[:200]
+    if encoding is None and start.count(0) > 0.4 * len(start):
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if encoding:
+        content = content.decode(encoding, errors="replace").encode()
+    content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    if not content or content.isspace():
+        raise RefusalError("empty_file", "The file is empty. Send the recording as it was exported.", 400)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise RefusalError("unknown_format", "This is an old or encrypted Office file. Save it as plain .xlsx.", 415)
+    if b"\0" in content[:4096]:
+        raise RefusalError("unknown_format", f"The file is binary, not a table of forces. {_SUPPORTED}", 415)
+    return content
+
+
+def decode(content: bytes) -> str:
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def split(line: bytes, delimiter: str) -> list[str]:
+    """A line's cells; none if it is empty."""
+    text = decode(line)
+    if '"' in text and len(text) < csv.field_size_limit():
+        cells = next(csv.reader([text.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
+    else:
+        cells = text.split(None if delimiter == " " else delimiter, MOST_COLUMNS)
+    cells = [cell.strip() for cell in cells]
+    return cells if any(cells) else []
+
+
+def find_dialect(content: bytes, decimal: str | None) -> Dialect:
+    probes = _probe_lines(content)
+    for delimiter in DELIMITERS:
+        rows = [cells for line in probes if (cells := split(line, delimiter))]
+        kinds = [[kind_of(cell) for cell in cells] for cells in rows]
+        data = [row for row in kinds if _numbers(row) >= 2 and 4 * _numbers(row) >= row.count("text")]
+        if 2 * len(data) > len(rows):
+            break
+    else:
+        raise RefusalError(
+            "unknown_format", f"No table with two or more columns of numbers was found. {_SUPPORTED}", 415
+        )
+    width = max(map(len, data))
+    if width > MOST_COLUMNS:
+        raise RefusalError("unknown_format", "The table has over 1,024 columns. Put each sample in a row.", 415)
+    columns = [_commonest([row[i] for row in data if i < len(row)]) for i in range(width)]
+    header, offset, line, first = _find_start(content, delimiter, columns)
+    numbers = [cell for cells in (*rows, first) for cell in cells if kind_of(cell) == "number"]
+    # A column that is blank in the probes still counts if the first row has it.
+    for i, cell in enumerate(first[:width]):
+        columns[i] = kind_of(cell) if columns[i] == "blank" else columns[i]
+    return Dialect(delimiter, decimal or find_decimal(numbers, delimiter), columns, header, offset, line)
+
+
+def _probe_lines(content: bytes) -> list[bytes]:
+    """Lines from all over the file, so that neither a long header nor a quiet start misleads."""
+    lines = []
+    for step in range(1, _PROBES + 1):
+        at = len(content) * step // (_PROBES + 1)
+        found = LINE.finditer(content, at, at + _HEAD_BYTES)
+        next(found)
+        lines.append(next((line[1] for line in found if line[1].strip(b' \t,;"')[:1] not in b"#"), b""))
+    return [line for line in lines if line] or content[:_HEAD_BYTES].splitlines()[-1:]
+
+
+def _numbers(kinds: list[Kind]) -> int:
+    return kinds.count("number") + kinds.count("clock")
+
+
+def _commonest(kinds: list[Kind]) -> Kind:
+    filled: list[Kind] = [kind for kind in kinds if kind != "blank"]
+    return max(filled, key=filled.count, default="blank")
+
+
+def _find_start(content: bytes, delimiter: str, columns: list[Kind]) -> tuple[list[list[str]], int, int, list[str]]:
+    """The header's rows, and the first data row's offset, line number and cells."""
+    header: list[list[str]] = []
+    run: list[tuple[int, int, list[str]]] = []
+    for number, line in enumerate(LINE.finditer(content, 0, _HEAD_BYTES), 1):
+        cells = split(line[1], delimiter)
+        if not cells:
+            continue
+        kinds = [kind_of(cell) for cell in cells]
+        worded = any(kind == "text" != usual != "blank" for kind, usual in zip(kinds, columns, strict=False))
+        if _numbers(kinds) and not worded and not cells[0].startswith("#") and not (not run and _counts_up(cells)):
+            run.append((line.start(), number, cells))
+            # A lone row of numbers may be part of the header, such as a weight and a height.
+            if len(run) == 3:
+                break
+        elif run and _numbers(kinds) > 1 and not _counts_up(cells[1:10]):
+            break  # a bad cell among the first samples, which reading will name
+        else:
+            header += [*(row for _, _, row in run), cells]
+            run = []
+    if not run:
+        raise RefusalError("unknown_format", f"No rows of samples follow the header. {_SUPPORTED}", 415)
+    return header, *run[0]
+
+
+def _counts_up(cells: list[str]) -> bool:
+    """Whether the row is 0, 1, 2, ... or 1, 2, 3, ..., as pandas names unnamed columns."""
+    names = [cell for cell in cells if cell]
+    return len(names) > 1 and any(names == [str(first + i) for i in range(len(names))] for first in (0, 1))

@@ -1,0 +1,110 @@
+"""Delimited text as a `Table`: pyarrow where the file is tidy, line by line where it is not."""
+
+import math
+from array import array
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from gaitlens.arrays import Floats
+from gaitlens.errors import RefusalError
+from gaitlens.signals.tables.cells import as_floats, clock_seconds, kind_of, to_number
+from gaitlens.signals.tables.dialect import LINE, find_dialect, split, to_ascii_compatible
+from gaitlens.signals.tables.table import MOST_ROWS
+
+_MOST_FOOTER_LINES = 20
+
+
+class TextTable:
+    def __init__(self, content: bytes, decimal: str | None) -> None:
+        self._content = to_ascii_compatible(content)
+        self._dialect = find_dialect(self._content, decimal)
+        kinds = self._dialect.kinds
+        self.width = len(kinds)
+        self.header = [(row + [""] * self.width)[: self.width] for row in self._dialect.header]
+        self.numeric = [i for i, kind in enumerate(kinds) if kind in ("number", "clock")]
+        self.clocks = [i for i, kind in enumerate(kinds) if kind == "clock"]
+        # Twice the rows, because some files have an empty line after each.
+        if len(self._content) > 4 * MOST_ROWS and max(map(self._content.count, (b"\n", b"\r"))) > 2 * MOST_ROWS:
+            raise RefusalError("too_long", "The file has more rows than an hour can. Cut it into single walks.", 413)
+
+    def read(self, columns: Sequence[int]) -> Floats:
+        try:
+            return self._read_tidy(columns)
+        except (pa.ArrowInvalid, pa.ArrowKeyError):
+            return self._read_lines(columns)
+
+    def _read_tidy(self, columns: Sequence[int]) -> Floats:
+        names = [str(i) for i in range(self.width)]
+        # The first column tells an empty row from a sample whose forces are missing.
+        wanted = sorted({*columns, self.numeric[0]})
+        table = csv.read_csv(
+            pa.BufferReader(pa.py_buffer(self._content).slice(self._dialect.data_offset)),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
+            csv.ParseOptions(delimiter=self._dialect.delimiter),
+            csv.ConvertOptions(
+                include_columns=[names[i] for i in wanted],
+                column_types={names[i]: pa.string() if i in self.clocks else pa.float64() for i in wanted},
+                null_values=[""],
+                strings_can_be_null=True,
+                decimal_point=self._dialect.decimal,
+            ),
+            memory_pool=pa.system_memory_pool(),
+        )
+        if all(column.null_count for column in table.columns):
+            raise pa.ArrowInvalid("there may be empty rows")
+        values = np.empty((len(columns), table.num_rows))
+        for row, i in zip(values, columns, strict=True):
+            row[:] = clock_seconds(table[names[i]]) if i in self.clocks else as_floats(table[names[i]])
+        return values
+
+    def _read_lines(self, columns: Sequence[int]) -> Floats:
+        numbers = [i for i in columns if i not in self.clocks]
+        clocks: dict[int, list[str]] = {i: [] for i in columns if i in self.clocks}
+        values, rows, needed = array("d"), 0, max(columns) + 1
+        faults: list[str] = []
+        cells: list[str] = []
+        for number, cells in self._lines():
+            try:
+                row = self._parse(cells, numbers, needed)
+            except ValueError as error:
+                faults.append(f"Line {number} {error}.")
+                row = None
+            # A few lines of words after the last sample are a footer. Among the samples they are a fault.
+            if faults and (row is not None or not rows or len(faults) > _MOST_FOOTER_LINES):
+                raise RefusalError("bad_value", f"{faults[0]} Mend that line, or name the decimal mark (--decimal).")
+            if row is not None:
+                values.extend(row)
+                rows += 1
+                for i, stamps in clocks.items():
+                    stamps.append(cells[i] if len(cells) >= needed else "")
+        if not faults and len(cells) <= self.numeric[-1] and not self._content.endswith((b"\n", b"\r")):
+            raise RefusalError("truncated", "The file stops in the middle of a line. Copy or export it again.", 400)
+        read = dict(zip(numbers, np.array(values).reshape(rows, len(numbers)).T, strict=True))
+        read |= {i: clock_seconds(pa.array(stamps, pa.string())) for i, stamps in clocks.items()}
+        return np.stack([read[i] for i in columns])
+
+    def _lines(self) -> Iterator[tuple[int, list[str]]]:
+        dialect = self._dialect
+        for number, line in enumerate(LINE.finditer(self._content, dialect.data_offset), dialect.data_line):
+            cells = split(line[1], dialect.delimiter)
+            if cells and not cells[0].startswith("#"):
+                yield number, cells
+
+    def _parse(self, cells: list[str], numbers: list[int], needed: int) -> list[float]:
+        if any(kind_of(cell) == "number" for cell in cells[self.width :]):
+            raise ValueError(f"has {len(cells)} values where the others have {self.width}")
+        if len(cells) < needed:
+            if kind_of(cells[0]) == "text" != self._dialect.kinds[0]:
+                raise ValueError("holds words where numbers belong")
+            # There is no telling which cells were lost, so the whole sample counts as missing.
+            return [math.nan] * len(numbers)
+        row = []
+        for i in numbers:
+            try:
+                row.append(to_number(cells[i], self._dialect.decimal))
+            except ValueError:
+                raise ValueError(f"has no number in column {i + 1}") from None
+        return row

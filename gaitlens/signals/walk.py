@@ -1,0 +1,128 @@
+"""A recording in body weights, cut into strides."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gaitlens.arrays import Floats, Ints, Mask
+from gaitlens.signals.recording import RATE_HZ, Layout, Recording
+from gaitlens.signals.strides import Strides, find_strides, quantiles
+
+CYCLE_POINTS = 100
+WINDOW_S = 10
+# Beyond five minutes the windows are thinned evenly, which bounds the cost of a long recording.
+MOST_WINDOWS = 30
+_SMOOTHING_PASSES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """`force_bw` has shape (2 feet, sensors, samples), is zero in swing, and is in body weights."""
+
+    force_bw: Floats
+    gap: Mask
+    found: tuple[Strides, Strides]
+    layout: Layout
+    body_weight: float  # in the recording's own unit
+
+    @cached_property
+    def total_bw(self) -> Floats:
+        total: Floats = self.force_bw.sum(axis=1)
+        return total
+
+    @cached_property
+    def strides(self) -> tuple[Strides, Strides]:
+        """The steady strides alone."""
+        left, right = self.found
+        return left.where(left.used), right.where(right.used)
+
+    @property
+    def stride_count(self) -> int:
+        return sum(len(foot.used) for foot in self.strides)
+
+    def curves(self, foot: int, from_s: Floats, to_s: Floats, points: int) -> Floats:
+        """Each sensor's force at the middles of equal parts of each span: (sensors, points, spans)."""
+        position = (from_s + np.outer((np.arange(points) + 0.5) / points, to_s - from_s)) * RATE_HZ
+        before = position.astype(np.intp)
+        curves: Floats = self.force_bw[foot].take(before, axis=1)
+        curves += (self.force_bw[foot].take(before + 1, axis=1) - curves) * (position - before).astype(np.float32)
+        return curves
+
+    def cycles_bw(self, foot: int) -> Floats:
+        """Each steady stride from heel strike to heel strike: (sensors, 100 points, strides)."""
+        return self.curves(foot, self.strides[foot].strike_s, self.strides[foot].end_s, CYCLE_POINTS)
+
+    def stances_bw(self, foot: int, points: int) -> Floats:
+        """Each steady stride from heel strike to toe-off: (sensors, points, strides)."""
+        return self.curves(foot, self.strides[foot].strike_s, self.strides[foot].toe_off_s, points)
+
+    def totals_only(self) -> "Walk":
+        """The same walk as an insole with one force a foot would give it."""
+        return Walk(self.total_bw[:, None], self.gap, self.found, "total_force", self.body_weight)
+
+    @cached_property
+    def window_starts(self) -> Ints:
+        """First samples of the 10 s windows that tile the steady walking and hold no gap."""
+        length = WINDOW_S * RATE_HZ
+        first = int(min(foot.strike_s[0] for foot in self.strides) * RATE_HZ)
+        last = int(max(foot.end_s[-1] for foot in self.strides) * RATE_HZ)
+        starts: list[Ints] = [np.empty(0, dtype=np.intp)]
+        for begin, end in np.flatnonzero(np.diff(np.r_[True, self.gap, True])).reshape(-1, 2):
+            low, high = max(begin, min(first, end - length)), min(end, max(last, begin + length))
+            if high - low >= length:
+                starts.append(np.linspace(low, high - length, round((high - low) / length)).astype(np.intp))
+        tiles = np.concatenate(starts)
+        # Standing and shuffling about would be judged as gait; keep windows that are mostly strides.
+        walking_s = np.zeros(len(tiles))
+        for foot in self.strides:
+            elapsed_s = np.r_[0, np.cumsum(foot.stride_time_s)]
+            ends = np.searchsorted(foot.end_s, np.stack([tiles, tiles + length]) / RATE_HZ)
+            walking_s += elapsed_s[ends[1]] - elapsed_s[ends[0]]
+        kept: Ints = tiles[walking_s >= 0.5 * walking_s.max(initial=0)]
+        return kept[:: -(-len(kept) // MOST_WINDOWS) or 1]
+
+    @cached_property
+    def windows_bw(self) -> Floats:
+        """(windows, 2 feet, sensors, 1000 samples); there is none if gaps leave no 10 s whole."""
+        length = WINDOW_S * RATE_HZ
+        windows = np.empty((len(self.window_starts), *self.force_bw.shape[:2], length), dtype=np.float32)
+        for window, start in zip(windows, self.window_starts, strict=True):
+            window[:] = self.force_bw[..., start : start + length]
+        return windows
+
+
+def find_walk(recording: Recording) -> Walk:
+    """Smooth, remove each sensor's offset, find the strides, and divide by the weight that they carry."""
+    force = _smooth(recording.force)
+    present = ~recording.gap | recording.gap.all()
+    total = force.sum(axis=1)
+    low, high = quantiles(total[:, present] if recording.gap.any() else total, 0.01, 0.99)
+    unloaded = ((total <= (low + 0.03 * (high - low))[:, None]) & present).astype(np.float32)
+    offset = force @ unloaded[..., None] / unloaded.sum(axis=1)[:, None, None]
+    force -= offset
+    total -= offset.sum(axis=1)
+    found = find_strides(total / np.maximum(high[:, None] - offset.sum(axis=1), 1e-20), recording.gap)
+
+    # Over whole strides the two feet together carry, on average, exactly the body's weight.
+    impulse = np.cumsum(total[0] + total[1], dtype=np.float64)
+    first, last = np.rint(RATE_HZ * np.hstack([(foot.strike_s[foot.used], foot.end_s[foot.used]) for foot in found]))
+    weight = (impulse[last.astype(np.intp)] - impulse[first.astype(np.intp)]).sum() / max((last - first).sum(), 1)
+    weight = float(weight if weight > 0 else max((high - low).max(), 1e-20))
+    force *= 1 / weight
+    return Walk(force, recording.gap, found, recording.layout, weight)
+
+
+def _smooth(force: Floats) -> Floats:
+    """A 7-point binomial filter (half power at 11 Hz), so that 50 Hz and 2,000 Hz insoles give the same features."""
+    smooth = np.empty((*force.shape[:2], force.shape[2] + _SMOOTHING_PASSES), dtype=np.float32)
+    edge = _SMOOTHING_PASSES // 2
+    # Taking off the first sample lets single precision hold a signal on a large offset.
+    np.subtract(force, force[..., :1], out=smooth[..., edge:-edge], casting="same_kind")
+    smooth[..., :edge], smooth[..., -edge:] = 0, smooth[..., -edge - 1 : -edge]
+    result = np.empty(force.shape, dtype=np.float32)
+    for sensor, out in zip(smooth.reshape(-1, smooth.shape[2]), result.reshape(-1, force.shape[2]), strict=True):
+        for _ in range(_SMOOTHING_PASSES):
+            sensor = sensor[1:] + sensor[:-1]
+        np.multiply(sensor, 0.5**_SMOOTHING_PASSES, out=out)
+    return result
