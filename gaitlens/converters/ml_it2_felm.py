@@ -1,0 +1,87 @@
+"""ML-IT2-FELM -> ONNX, in all three variants.
+
+After the autoencoders the batch is the last axis, so that sums over rules run along whole rows.
+"""
+
+import numpy as np
+
+from gaitlens.converters.graph import Graph
+from gaitlens.converters.tabular import rule_output_shapes
+from gaitlens.models import MLIT2FELMClassifier
+from gaitlens.models.ml_it2_felm import LEAST_FIRING, SHARPNESS
+
+output_shapes = rule_output_shapes
+_ACTIVATIONS = {"linear": "Identity", "tanh": "Tanh", "sigmoid": "Sigmoid"}
+
+
+def build(graph: Graph, model: MLIT2FELMClassifier, table: str, explain: bool) -> dict[str, str]:
+    distance = _rule_distances(graph, model, table)
+    lower_scale, upper_scale = -0.5 / np.square(model.rules_.widths)
+    log_lower, log_upper = graph.op("Mul", distance, lower_scale), graph.op("Mul", distance, upper_scale)
+    strongest = graph.reduce("Max", log_upper, [0], keep=True)
+    lower, upper = (
+        graph.op("Add", graph.op("Exp", graph.op("Sub", log_firing, strongest)), LEAST_FIRING)
+        for log_firing in (log_lower, log_upper)
+    )
+    reduce = _nie_tan if model.reduction == "nie_tan" else _karnik_mendel
+    scores, shares = reduce(graph, model.consequents_, lower, upper, explain)
+    scores = graph.op("Transpose", scores)
+    outputs = {"probabilities": graph.op("Softmax", graph.op("Mul", scores, SHARPNESS), axis=1), "scores": scores}
+    if shares is not None:
+        shares = graph.op("Transpose", shares)
+        both = graph.op("Concat", *(graph.op("Unsqueeze", log, [0]) for log in (log_lower, log_upper)), axis=0)
+        outputs["firing"] = graph.op("Exp", graph.op("Transpose", both, perm=[2, 0, 1]))
+        outputs["rule_shares"] = graph.reduce("Mean", shares, [2])
+        outputs["rule_scores"] = graph.op("Mul", shares, model.consequents_)
+    return outputs
+
+
+def _rule_distances(graph: Graph, model: MLIT2FELMClassifier, table: str) -> str:
+    """Squared distances (rules, n) in the last autoencoder's space."""
+    (first, bias), *later = model.encoders_
+    # Centring first spares single precision the cancellation between a large mean and the bias.
+    middle = model.limits_.mean(axis=0)
+    rows = graph.op("Sub", graph.clip(table, model.limits_), middle)
+    for projection, offset in [(first, bias + middle @ first), *later]:
+        rows = graph.op(_ACTIVATIONS[model.activation], graph.op("Gemm", rows, projection, offset))
+    centres = model.rules_.centres
+    crossed = graph.op("Gemm", -2 * centres, rows, np.square(centres).sum(axis=1, keepdims=True), transB=1)
+    length = graph.op("Gemm", np.ones((1, centres.shape[1])), graph.op("Mul", rows, rows), transB=1)
+    return graph.op("Max", graph.op("Add", crossed, length), 0.0)
+
+
+def _nie_tan(graph: Graph, consequents: np.ndarray, lower: str, upper: str, explain: bool) -> tuple[str, str | None]:
+    """Scores (classes, n) and shares (1, rules, n)."""
+    both = graph.op("Add", lower, upper)
+    shares = graph.op("Div", both, graph.reduce("Sum", both, [0], keep=True))
+    return graph.op("MatMul", consequents.T, shares), graph.op("Unsqueeze", shares, [0]) if explain else None
+
+
+def _karnik_mendel(
+    graph: Graph, consequents: np.ndarray, lower: str, upper: str, explain: bool
+) -> tuple[str, str | None]:
+    """Scores (classes, n) and shares (classes, rules, n), with no loop.
+
+    The left end raises rules from their lower to their upper strength in order of consequent, and keeps
+    the least mean. The right end is the left end of the negated consequents, so both run as one batch.
+    """
+    rules, classes = consequents.shape
+    rising = np.argsort(consequents.T, axis=1, kind="stable")
+    order = np.r_[rising, rising[:, ::-1]]
+    # Means are taken around each class's median, which keeps the sums small.
+    middle = np.median(consequents, axis=0)[:, None]
+    signed = np.r_[consequents.T - middle, middle - consequents.T]
+    slack = graph.op("Sub", upper, lower)
+    raised = graph.op("Gather", slack, order)
+    weight = graph.op("Add", graph.op("CumSum", raised, 1), graph.reduce("Sum", lower, [0]))
+    moment = graph.op("CumSum", graph.op("Mul", raised, np.take_along_axis(signed, order, axis=1)[..., None]), 1)
+    moment = graph.op("Add", moment, graph.op("Unsqueeze", graph.op("MatMul", signed, lower), [1]))
+    means = graph.op("Div", moment, weight)
+    midpoint = np.c_[np.eye(classes), -np.eye(classes)] / 2
+    scores = graph.op("Gemm", midpoint, graph.reduce("Min", means, [1]), middle)
+    if not explain:
+        return scores, None
+    switched = graph.op("LessOrEqual", np.argsort(order, axis=1)[..., None], graph.op("ArgMin", means, axis=1))
+    chosen = graph.op("Add", lower, graph.op("Mul", slack, graph.cast(switched, graph.dtype)))
+    shares = graph.op("Div", chosen, graph.reduce("Sum", chosen, [1], keep=True))
+    return scores, graph.reduce("Mean", graph.op("Reshape", shares, [2, classes, rules, -1]), [0])

@@ -1,0 +1,104 @@
+"""What skl2onnx needs around a fuzzy estimator's graph: a parser, a shape calculator and labels.
+
+Options, as in `to_onnx(pipeline, X, options={id(model): {...}})`:
+
+- `zipmap`: as for any classifier.
+- `explain`: also output `scores`, `firing` (lower and upper), `rule_shares` and `rule_scores`.
+  The value "scores" adds that one alone.
+- `precision`: "double" (the default) or "single", for the arithmetic inside the graph.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import onnx
+from skl2onnx import to_onnx, update_registered_converter
+from skl2onnx._parse import _apply_zipmap
+from skl2onnx.common.data_types import (
+    DoubleTensorType,
+    FloatTensorType,
+    Int64TensorType,
+    StringTensorType,
+    guess_numpy_type,
+)
+
+from gaitlens.converters.graph import OPSET, Graph
+
+Build = Callable[[Graph, Any, str, bool], dict[str, str]]
+OutputShapes = Callable[[Any], dict[str, list[int]]]
+_DEFAULTS = {"zipmap": True, "explain": False, "precision": "double"}
+_CHOICES = {"zipmap": [True, False, "columns"], "explain": [True, False, "scores"], "precision": ["double", "single"]}
+
+
+def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None:
+    alias = f"GaitLens{estimator.__name__}"
+
+    def shapes_of(scope: Any, model: Any) -> dict[str, list[int]]:
+        explain, shapes = scope.get_options(model, _DEFAULTS)["explain"], output_shapes(model)
+        explained = {name: shape for name, shape in shapes.items() if explain in (True, name)}
+        return {"probabilities": [len(model.classes_)], **explained}
+
+    def parse(scope: Any, model: Any, inputs: list[Any], custom_parsers: Any = None) -> list[Any]:
+        operator = scope.declare_local_operator(alias, model)
+        operator.inputs = inputs
+        label_type = StringTensorType if _labels(model).dtype == object else Int64TensorType
+        value_type = DoubleTensorType if isinstance(inputs[0].type, DoubleTensorType) else FloatTensorType
+        operator.outputs.append(scope.declare_local_variable("label", label_type()))
+        for name in shapes_of(scope, model):
+            operator.outputs.append(scope.declare_local_variable(name, value_type()))
+        outputs, zipmap = list(operator.outputs), scope.get_options(model, _DEFAULTS)["zipmap"]
+        if zipmap:
+            outputs[:2] = _apply_zipmap(zipmap, scope, model, inputs[0].type, outputs[:2])
+        return outputs
+
+    def calculate_shapes(operator: Any) -> None:
+        rows = operator.inputs[0].get_first_dimension()
+        shapes = [[], *shapes_of(operator.scope_inst, operator.raw_operator).values()]
+        for output, shape in zip(operator.outputs, shapes, strict=True):
+            output.type.shape = [rows, *shape]
+
+    def convert(scope: Any, operator: Any, container: Any) -> None:
+        model = operator.raw_operator
+        if container.target_opset < 13:
+            raise ValueError(f"{estimator.__name__} needs target_opset 13 or later.")
+        options = container.get_options(model, _DEFAULTS)
+        dtype = np.float64 if options["precision"] == "double" else np.float32
+        graph = Graph(dtype, container.target_opset, scope.get_unique_variable_name)
+        values = build(graph, model, graph.cast(operator.inputs[0].full_name, dtype), options["explain"] is True)
+        best = graph.op("ArgMax", values["probabilities"], axis=1, keepdims=0)
+        graph.op("Gather", _labels(model), best, output=operator.outputs[0].full_name)
+        for name, output in zip(shapes_of(scope, model), list(operator.outputs)[1:], strict=True):
+            graph.cast(values[name], guess_numpy_type(output.type), output.full_name)
+        for constant in graph.constants:
+            content = onnx.numpy_helper.to_array(constant)
+            container.add_initializer(constant.name, constant.data_type, list(content.shape), content.ravel())
+        for kind, inputs, output, attributes in graph.nodes:
+            name = scope.get_unique_operator_name(kind)
+            container.add_node(kind, inputs, output, op_version=container.target_opset, name=name, **attributes)
+
+    update_registered_converter(estimator, alias, calculate_shapes, convert, parser=parse, options=_CHOICES)
+
+
+def export_table_graph(model: Any, *, explain: bool | str = True, precision: str = "double") -> onnx.ModelProto:
+    """A fuzzy estimator, or a Pipeline that ends in one, with the float input `features` and no ZipMap."""
+    estimator = model.steps[-1][1] if hasattr(model, "steps") else model
+    graph: onnx.ModelProto = to_onnx(
+        model,
+        initial_types=[("features", FloatTensorType([None, model.n_features_in_]))],
+        name=type(estimator).__name__,
+        target_opset={"": OPSET, "ai.onnx.ml": 3},
+        options={id(estimator): {"zipmap": False, "explain": explain, "precision": precision}},
+    )
+    onnx.checker.check_model(graph, full_check=True)
+    return graph
+
+
+def rule_output_shapes(model: Any) -> dict[str, list[int]]:
+    rules, classes = model.consequents_.shape
+    return {"scores": [classes], "firing": [2, rules], "rule_shares": [rules], "rule_scores": [rules, classes]}
+
+
+def _labels(model: Any) -> np.ndarray:
+    classes = np.asarray(model.classes_)
+    return classes.astype(np.int64) if classes.dtype.kind in "fiub" else classes.astype(str).astype(object)

@@ -1,0 +1,244 @@
+"""ML-IT2-FELM: stacked Nie-Tan fuzzy autoencoders under a Karnik-Mendel classifier.
+
+Equation numbers are the paper's. docs/methods.md lists the differences from it.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit, softmax
+from sklearn.cluster import KMeans
+from sklearn.metrics.pairwise import euclidean_distances
+
+from gaitlens.arrays import Floats, Ints
+from gaitlens.models.tabular import FuzzyClassifier, solve_ridge
+
+# The paper's network for walking activities.
+PAPER_SETTINGS = {
+    "hidden_rules": (100, 500, 500),
+    "n_rules": 300,
+    "hidden_c": (0.1, 4.1e7, 5e8),
+    "c": 55.3,
+    "activation": "sigmoid",
+    "scaling": "minmax",
+}
+ACTIVATIONS = {"linear": lambda values: values, "tanh": np.tanh, "sigmoid": expit}
+CLIP_DEVIATIONS = 3.0
+# Turns outputs that aim at 0 and 1 into a softmax with the same slope at the boundary.
+SHARPNESS = 2.0
+# Far from every rule the lower strengths vanish beside the upper; this keeps Karnik-Mendel's sums above zero.
+LEAST_FIRING = 1e-30
+
+
+@dataclass(frozen=True)
+class FuzzySets:
+    """Round Gaussian sets (equation 12): `centres` (rules, inputs) and one lower and upper width."""
+
+    centres: Floats
+    widths: Floats
+
+    def log_firing(self, rows: Floats) -> Floats:
+        """(rows, 2, rules): lower then upper."""
+        distance = euclidean_distances(rows, self.centres, squared=True)
+        log_firing: Floats = -0.5 * distance[:, None] / np.square(self.widths)[:, None]
+        return log_firing
+
+    def relative_firing(self, rows: Floats) -> Floats:
+        """Firing divided by the strongest rule's, which changes no reduction and cannot underflow."""
+        log_firing = self.log_firing(rows)
+        firing: Floats = np.exp(log_firing - log_firing.max(axis=(1, 2), keepdims=True)) + LEAST_FIRING
+        return firing
+
+
+class MLIT2FELMClassifier(FuzzyClassifier):
+    """A multilayer interval type-2 fuzzy extreme learning machine.
+
+    Parameters
+    ----------
+    hidden_rules : the number of rules of each autoencoder, and so the size of its output.
+    n_rules : the classifier's rules, shared evenly among the classes.
+    hidden_c, c : the paper's C for the autoencoders (one number, or one each) and for the classifier.
+        Smaller is more regular.
+    hidden_width, width : lower and upper width of their sets, in units of the data's own radius.
+    activation : "linear", "tanh" or "sigmoid", after each autoencoder.
+    reduction : the classifier's type reduction, "karnik_mendel" or "nie_tan".
+    kernel : the kernel variant. Every training row becomes a rule of every layer, so the model
+        holds its training table, and `hidden_rules` only counts the layers.
+    scaling : "standard" (clipped at three deviations) or "minmax" (the paper's, clipped to the range seen).
+    class_weight : None or "balanced".
+
+    Attributes
+    ----------
+    encoders_ : a (weights, bias) pair for each autoencoder; the first includes the scaling.
+    rules_ : the classifier's sets, in the last autoencoder's space.
+    consequents_ : (rules, classes).
+    limits_ : (2, features), the least and greatest value that counts.
+    """
+
+    def __init__(
+        self,
+        hidden_rules: tuple[int, ...] = (64, 64),
+        n_rules: int = 24,
+        *,
+        hidden_c: float | tuple[float, ...] = 1e3,
+        c: float = 10.0,
+        hidden_width: tuple[float, float] = (0.7, 1.0),
+        width: tuple[float, float] = (0.6, 0.8),
+        activation: str = "tanh",
+        reduction: str = "karnik_mendel",
+        kernel: bool = False,
+        scaling: str = "standard",
+        class_weight: str | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        self.hidden_rules = hidden_rules
+        self.n_rules = n_rules
+        self.hidden_c = hidden_c
+        self.c = c
+        self.hidden_width = hidden_width
+        self.width = width
+        self.activation = activation
+        self.reduction = reduction
+        self.kernel = kernel
+        self.scaling = scaling
+        self.class_weight = class_weight
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        self._check_settings()
+        table, classes, weights = self._training_table(X, y, sample_weight)
+        centre, scale = self._fit_scaling(table, weights)
+        rows = (table.clip(*self.limits_) - centre) / scale
+        self.encoders_: list[tuple[Floats, Floats]] = []
+        for size, c in zip(self.hidden_rules, np.broadcast_to(self.hidden_c, len(self.hidden_rules)), strict=True):
+            self.encoders_.append(self._fit_autoencoder(rows, weights, size, c))
+            rows = ACTIVATIONS[self.activation](rows @ self.encoders_[-1][0] + self.encoders_[-1][1])
+        first, bias = self.encoders_[0]
+        self.encoders_[0] = (first / scale[:, None], bias - centre / scale @ first)
+        self._fit_classifier(rows, classes, weights)
+        return self
+
+    def class_scores(self, X: ArrayLike) -> Floats:
+        """(rows, classes): the paper's outputs, which aim at 1 for the true class and 0 for the rest."""
+        table = self._table(X)
+        firing = self.rules_.relative_firing(self._encode(table))
+        if self.reduction == "nie_tan":
+            return np.asarray(nie_tan_shares(firing) @ self.consequents_)
+        return np.stack([karnik_mendel_shares(firing, column) @ column for column in self.consequents_.T], axis=1)
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        probabilities: Floats = softmax(SHARPNESS * self.class_scores(X), axis=1)
+        return probabilities
+
+    def firing_strengths(self, X: ArrayLike) -> Floats:
+        """(rows, 2, rules) of the classifier: lower then upper."""
+        table = self._table(X)
+        return np.exp(self.rules_.log_firing(self._encode(table)))
+
+    def _encode(self, table: Floats) -> Floats:
+        rows: Floats = table.clip(*self.limits_)
+        for projection, bias in self.encoders_:
+            rows = ACTIVATIONS[self.activation](rows @ projection + bias)
+        return rows
+
+    def _check_settings(self) -> None:
+        for name, allowed in (
+            ("activation", tuple(ACTIVATIONS)),
+            ("reduction", ("karnik_mendel", "nie_tan")),
+            ("scaling", ("standard", "minmax")),
+        ):
+            if getattr(self, name) not in allowed:
+                raise ValueError(f"{name} must be one of {allowed}, not {getattr(self, name)!r}.")
+        if not all(0 < lower <= upper for lower, upper in (self.width, self.hidden_width)):
+            raise ValueError("Expected 0 < lower <= upper in width and hidden_width.")
+        if min(self.hidden_rules, default=0) < 1 or self.n_rules < 1 or min(self.c, np.min(self.hidden_c)) <= 0:
+            raise ValueError("Expected at least one autoencoder, and positive rule counts, c and hidden_c.")
+
+    def _fit_scaling(self, table: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        if self.scaling == "minmax":
+            self.limits_ = np.stack([table.min(axis=0), table.max(axis=0)])
+            centre, scale = self.limits_[0], np.ptp(table, axis=0)
+        else:
+            centre = np.average(table, axis=0, weights=weights)
+            scale = np.sqrt(np.average(np.square(table - centre), axis=0, weights=weights))
+            self.limits_ = centre + np.outer([-CLIP_DEVIATIONS, CLIP_DEVIATIONS], scale)
+        return centre, np.where(np.ptp(table, axis=0) > 0, scale, 1.0)
+
+    def _fit_autoencoder(self, rows: Floats, weights: Floats, size: int, c: float) -> tuple[Floats, Floats]:
+        sets = FuzzySets(self._centres(rows, weights, size), _radius(rows, weights) * np.array(self.hidden_width))
+        decoder = self._solve(nie_tan_shares(sets.relative_firing(rows)), rows, weights, c)  # equations 32 and 34
+        # The decoder's size depends on C; rescaling keeps the activation out of saturation.
+        projected = rows @ decoder.T
+        gain = 0.5 * np.sqrt(len(decoder)) / _radius(projected, weights)
+        return gain * decoder.T, -gain * np.average(projected, axis=0, weights=weights)
+
+    def _fit_classifier(self, rows: Floats, classes: Ints, weights: Floats) -> None:
+        count = len(self.classes_)
+        each = max(self.n_rules // count, 1)
+        by_class = [self._centres(rows[classes == k], weights[classes == k], each) for k in range(count)]
+        centres = rows if self.kernel else np.concatenate(by_class)
+        self.rules_ = FuzzySets(centres, _radius(rows, weights) * np.array(self.width))
+        firing = self.rules_.relative_firing(rows)
+        # Solving around the class prior makes regularisation shrink toward it rather than toward zero.
+        prior = np.bincount(classes, weights) / weights.sum()
+        targets = np.eye(count)[classes] - prior
+        if self.reduction == "nie_tan":
+            self.consequents_ = prior + self._solve(nie_tan_shares(firing), targets, weights, self.c)
+            return
+        # Step one (equations 18 to 23) gives the order of the consequents that step two (24 to 27) needs.
+        first = self._solve((firing / firing.sum(axis=2, keepdims=True)).mean(axis=1), targets, weights, self.c)
+        second = [
+            self._solve(karnik_mendel_shares(firing, first[:, k]), targets[:, k], weights, self.c) for k in range(count)
+        ]
+        self.consequents_ = prior + np.stack(second, axis=1)
+
+    def _centres(self, rows: Floats, weights: Floats, count: int) -> Floats:
+        if self.kernel or count >= len(rows):
+            return rows
+        clusters = KMeans(count, n_init=1, max_iter=20, random_state=self.random_state)
+        centres: Floats = clusters.fit(rows, sample_weight=weights).cluster_centers_
+        return centres
+
+    def _solve(self, shares: Floats, targets: Floats, weights: Floats, c: float) -> Floats:
+        if not self.kernel:
+            return solve_ridge(shares, targets, weights, 1 / c)
+        solution: Floats = np.linalg.solve(shares + np.diag(1 / (c * weights)), targets)
+        return solution
+
+
+def nie_tan_shares(firing: Floats) -> Floats:
+    """Equation 29: (rows, 2, rules) -> each rule's share, (rows, rules)."""
+    shares: Floats = firing.sum(axis=1) / firing.sum(axis=(1, 2))[:, None]
+    return shares
+
+
+def karnik_mendel_shares(firing: Floats, consequents: Floats) -> Floats:
+    """Each rule's share (rows, rules) of the midpoint of the Karnik-Mendel interval, equations 14 to 16.
+
+    Every switch point is tried at once, so there is no iteration.
+    """
+    order = np.argsort(consequents, kind="stable")
+    lower, upper = firing[:, 0, order], firing[:, 1, order]
+    shares = np.zeros_like(lower)
+    for before, after, pick in ((upper, lower, np.argmin), (lower, upper, np.argmax)):
+        ends = _switched_sums(before * consequents[order], after * consequents[order]) / _switched_sums(before, after)
+        chosen = np.where(np.arange(len(order)) < pick(ends, axis=1)[:, None], before, after)
+        shares[:, order] += 0.5 * chosen / chosen.sum(axis=1, keepdims=True)
+    return shares
+
+
+def _switched_sums(before: Floats, after: Floats) -> Floats:
+    """For each switch point 0..rules, the sum of `before` up to it and of `after` from it on."""
+    sums = np.zeros((len(before), before.shape[1] + 1))
+    sums[:, 1:] = np.cumsum(before, axis=1)
+    sums[:, :-1] += np.cumsum(after[:, ::-1], axis=1)[:, ::-1]
+    return sums
+
+
+def _radius(rows: Floats, weights: Floats) -> float:
+    """Root mean square distance from the mean, or 1 where all rows are the same."""
+    squares = np.square(rows - np.average(rows, axis=0, weights=weights)).sum(axis=1)
+    radius = float(np.sqrt(np.average(squares, weights=weights)))
+    return radius if radius > 1e-12 else 1.0

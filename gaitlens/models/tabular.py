@@ -1,0 +1,66 @@
+"""What the two fuzzy estimators share: checking a table and weighting its rows."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from gaitlens.arrays import Floats, Ints
+
+
+class FuzzyClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    class_weight: str | None
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        raise NotImplementedError
+
+    def predict(self, X: ArrayLike) -> Any:
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def _training_table(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None
+    ) -> tuple[Floats, Ints, Floats]:
+        """Distinct rows in a fixed order, their class indices and their weights.
+
+        Merging repeats makes a weight of two the same as a row given twice, whatever the clustering's seed.
+        """
+        table, labels = validate_data(self, X, y, dtype=np.float64)
+        check_classification_targets(labels)
+        if self.class_weight not in (None, "balanced"):
+            raise ValueError(f"class_weight must be None or 'balanced', not {self.class_weight!r}.")
+        weights: Floats = np.ones(len(table)) if sample_weight is None else np.asarray(sample_weight, dtype=np.float64)
+        if weights.shape != (len(table),) or not (np.isfinite(weights) & (weights >= 0)).all():
+            raise ValueError("sample_weight needs one finite, non-negative number for each row.")
+        if not weights.any():
+            raise ValueError("Every sample weight is zero; at least one must be positive.")
+        counted = weights > 0
+        self.classes_, classes = np.unique(labels[counted], return_inverse=True)
+        if len(self.classes_) < 2:
+            raise ValueError("The labels hold one class; at least two are needed.")
+        rows, row_of = np.unique(np.c_[table[counted], classes], axis=0, return_inverse=True)
+        classes, weights = rows[:, -1].astype(np.intp), np.bincount(row_of, weights[counted]).astype(float)
+        if self.class_weight == "balanced":
+            weights = balance(classes, weights)
+        return rows[:, :-1], classes, weights
+
+    def _table(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        table: Floats = validate_data(self, X, dtype=np.float64, reset=False)
+        return table
+
+
+def balance(classes: Ints, weights: Floats) -> Floats:
+    """Rescale so that every class present weighs the same and the sum stays as it was."""
+    totals = np.bincount(classes, weights)
+    balanced: Floats = weights / totals[classes] * weights.sum() / np.count_nonzero(totals)
+    return balanced
+
+
+def solve_ridge(design: Floats, targets: Floats, weights: Floats, penalty: float) -> Floats:
+    weighted = design.T * weights
+    solution: Floats = np.linalg.solve(weighted @ design + penalty * np.eye(design.shape[1]), weighted @ targets)
+    return solution
