@@ -1,0 +1,44 @@
+"""The Python door: paths or bytes in, typed results out."""
+
+from collections.abc import Sequence
+
+from gaitlens.runtime.bundle import BundleSource
+from gaitlens.runtime.loading import load_pipeline
+from gaitlens.runtime.movement import Activity, Phases, detect_phases, recognise_activity
+from gaitlens.runtime.progress import Progress, track_progress
+from gaitlens.runtime.results import Assessment, Explain
+from gaitlens.signals.imu import LEGS, SHANKS, read_imu
+from gaitlens.signals.options import ReadOptions
+from gaitlens.signals.readers import Source, read, read_walks
+from gaitlens.signals.recording import Recording
+from gaitlens.signals.tables.unpack import load
+
+
+def assess(
+    source: Source | Recording,
+    *,
+    explain: Explain = "standard",
+    pretest_probability: float | None = None,
+    options: ReadOptions | None = None,
+    bundle: BundleSource = None,
+) -> Assessment:
+    """Diagnosis, stage and their reasons for one walk. Raises RefusalError for input that cannot be used."""
+    recording = source if isinstance(source, Recording) else read(source, options)
+    return load_pipeline(bundle).assess(recording, explain, pretest_probability).assessment
+
+
+def progress(
+    sources: Sequence[Source | Recording], *, options: ReadOptions | None = None, bundle: BundleSource = None
+) -> Progress:
+    """How one person's walks changed, oldest first."""
+    return track_progress(load_pipeline(bundle), read_walks(sources, options))
+
+
+def activity(source: Source, *, options: ReadOptions | None = None, bundle: BundleSource = None) -> Activity:
+    """Level walking, uphill, stairs up or stairs down, from an IMU on each leg."""
+    return recognise_activity(load_pipeline(bundle), read_imu(load(source), LEGS, options or ReadOptions()))
+
+
+def phases(source: Source, *, options: ReadOptions | None = None, bundle: BundleSource = None) -> Phases:
+    """The right leg's gait phases as a timeline, from an IMU on each shank."""
+    return detect_phases(load_pipeline(bundle), read_imu(load(source), SHANKS, options or ReadOptions()))

@@ -1,0 +1,1 @@
+"""Rule firing, filter energy and Shapley values, and their wording."""

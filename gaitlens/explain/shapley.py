@@ -1,0 +1,139 @@
+"""Shapley values. For the gait models they are exact: every coalition is evaluated."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from math import comb
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from gaitlens.arrays import Floats, Ints, Mask
+from gaitlens.schema import Schema, left_out_if_none
+
+MOST_PLAYERS = 12
+_PERMUTATIONS = 8
+# float32 holds e^-87; below this the tables switch to logarithms.
+_LEAST_PLAIN_LOG = -60.0
+
+
+class Shap(Schema):
+    """`base_value` plus the sum of `values` equals `output`."""
+
+    explains: str = Field(description="What `output` is: a probability or an expected stage.")
+    base_value: float = Field(description="The mean output over the background.")
+    output: float
+    values: dict[str, float]
+    labels: dict[str, str] = Field(description="A plain name for each key of `values`.")
+    data: dict[str, float] | None = left_out_if_none("The input's own values, where the keys are single features.")
+
+    def to_explanation(self) -> Any:
+        """A `shap.Explanation`, for shap's own plots."""
+        import shap  # takes seconds, so serving never imports it
+
+        return shap.Explanation(
+            values=np.array(list(self.values.values())),
+            base_values=self.base_value,
+            data=None if self.data is None else np.array([self.data[name] for name in self.values]),
+            feature_names=list(self.values),
+        )
+
+    def largest(self, count: int, sign: int = 0) -> list[tuple[str, float]]:
+        """The biggest values, optionally only those that push up (1) or down (-1)."""
+        pushing = [item for item in self.values.items() if item[1] * sign >= 0]
+        return sorted(pushing, key=lambda item: -abs(item[1]))[:count]
+
+
+@cache
+def coalitions(players: int) -> Mask:
+    """(2^players, players). Row c holds the players whose bit is set in c."""
+    return np.bitwise_and(np.arange(2**players)[:, None] >> np.arange(players), 1).astype(bool)
+
+
+@cache
+def _shapley_matrix(players: int) -> Floats:
+    """Shapley values are linear in the coalitions' worths: this matrix times them."""
+    member = coalitions(players)
+    size = member.sum(axis=1, keepdims=True)
+    weights = np.array([1 / (players * comb(players - 1, others)) for others in range(players)] + [0])
+    return np.ascontiguousarray(np.where(member, weights[size - 1], -weights[size]).T)
+
+
+def shapley_values(
+    worth: Floats, output: float, explains: str, labels: dict[str, str], data: dict[str, float] | None = None
+) -> Shap:
+    """`worth` is the mean output of each coalition. The full one is set to `output`, which it is to rounding."""
+    worth = worth.astype(np.float64)
+    worth[-1] = output
+    values = dict(zip(labels, (_shapley_matrix(len(labels)) @ worth).tolist(), strict=True))
+    return Shap(explains=explains, base_value=worth[0], output=output, values=values, labels=labels, data=data)
+
+
+def sampled_shapley_values(
+    model: Callable[[Floats], Floats], background: Floats, explains: str, data: dict[str, float]
+) -> Shap:
+    """The fallback for tables too wide to enumerate: shap's permutation explainer, with a fixed seed."""
+    import shap  # takes seconds, and gait models never need it
+
+    explainer = shap.PermutationExplainer(model, background, seed=0)
+    found = explainer(np.array([list(data.values())]), max_evals=_PERMUTATIONS * (2 * len(data) + 1), silent=True)[0]
+    return Shap(
+        explains=explains,
+        base_value=found.base_values,
+        output=found.base_values + found.values.sum(),
+        values=dict(zip(data, found.values.tolist(), strict=True)),
+        labels=dict(zip(data, data, strict=True)),
+        data=data,
+    )
+
+
+class GroupedCoalitions:
+    """For any model on a table: a player is a group of columns, and the absent take background values."""
+
+    def __init__(self, background: Floats, player_of_column: Sequence[int] | Ints) -> None:
+        self._member = np.ascontiguousarray(coalitions(max(player_of_column) + 1)[:, player_of_column])
+        self._background = background.astype(np.float32)
+
+    def evaluate(self, row: Floats, model: Callable[[Floats], Floats]) -> Floats:
+        """The model's one output for each (background row, coalition)."""
+        # One background row at a time stays in the processor's cache.
+        return np.stack([model(np.where(self._member, row, other)) for other in self._background])
+
+
+class MinimumRuleCoalitions:
+    """For rules with a minimum t-norm, without running the model on each coalition.
+
+    A coalition's firing is the lesser of two minima: over the features taken from the walk, and over those
+    taken from the background. The second is a table that is built once.
+    """
+
+    def __init__(self, background_log_membership: Floats, rule_scores: Floats) -> None:
+        """(background rows, 2, rules, features), and each rule's consequent as one number."""
+        self._plain = bool(background_log_membership.min() > _LEAST_PLAIN_LOG)
+        # Reversed, entry c is the minimum over the features that c lacks.
+        self._log_absent = np.ascontiguousarray(_subset_minima(background_log_membership)[..., ::-1])
+        self._absent = np.exp(self._log_absent)
+        self._sums = np.stack([rule_scores, np.ones_like(rule_scores)]).astype(np.float32)
+
+    def evaluate(self, log_membership: Floats) -> Floats:
+        """The BMM output for each (background row, coalition), from the walk's (2, rules, features)."""
+        if self._plain and log_membership.min() > _LEAST_PLAIN_LOG:
+            present = _subset_minima(np.exp(log_membership), empty=1.0)
+            sums = np.stack([self._sums @ np.minimum(present, absent) for absent in self._absent])
+        else:
+            log_firing = np.minimum(_subset_minima(log_membership), self._log_absent)
+            sums = self._sums @ np.exp(log_firing - log_firing.max(axis=2, keepdims=True))
+        ends = sums[:, :, 0] / sums[:, :, 1]
+        output: Floats = (ends[:, 0] + ends[:, 1]) / 2
+        return output
+
+
+def _subset_minima(values: Floats, empty: float = 0.0) -> Floats:
+    """(..., features) -> (..., 2^features): the minimum over each subset, by doubling."""
+    features = values.shape[-1]
+    minima = np.empty((*values.shape[:-1], 2**features), dtype=np.float32)
+    minima[..., 0] = empty
+    for feature in range(features):
+        half = 2**feature
+        np.minimum(minima[..., :half], values[..., feature, None], out=minima[..., half : 2 * half])
+    return minima

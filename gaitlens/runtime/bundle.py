@@ -1,0 +1,152 @@
+"""A bundle on disk: reading it with every check, and writing it whole or not at all."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from gaitlens.errors import RefusalError
+from gaitlens.runtime.manifest import FORMAT_VERSION, MANIFEST_FILE, BundleId, Manifest
+from gaitlens.signals.catalogue import BY_NAME
+
+DEFAULT_BUNDLE = Path(__file__).parents[1] / "pretrained"
+BUNDLE_VARIABLE = "GAITLENS_BUNDLE"
+BundleSource = str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class Bundle:
+    manifest: Manifest
+    files: Mapping[str, bytes]
+    id: BundleId
+
+    @classmethod
+    def of(cls, manifest: Manifest, files: Mapping[str, bytes]) -> "Bundle":
+        """A new bundle in memory, with the files' hashes filled in."""
+        manifest = manifest.model_copy(update={"files": {name: _sha256(files[name]) for name in sorted(files)}})
+        return cls(manifest, files, BundleId(version=manifest.version, sha256=_sha256(_manifest_bytes(manifest))))
+
+    def contents(self) -> dict[str, bytes]:
+        return {**self.files, MANIFEST_FILE: _manifest_bytes(self.manifest)}
+
+    def save(self, folder: Path) -> None:
+        require_free(folder)
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=f".{folder.name}.", dir=folder.parent))
+        try:
+            for name, content in self.contents().items():
+                (staging / name).write_bytes(content)
+            staging.chmod(0o755)
+            if folder.exists():
+                folder.rmdir()
+            staging.rename(folder)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def require_free(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        message = f"{folder} already holds something, and a bundle never overwrites. Choose a new folder."
+        raise RefusalError("output_exists", message)
+
+
+def resolve(source: BundleSource) -> str:
+    """The folder or model-store tag to use: the one given, else GAITLENS_BUNDLE, else the default."""
+    return os.fspath(source or os.environ.get(BUNDLE_VARIABLE) or DEFAULT_BUNDLE)
+
+
+def load_bundle(source: BundleSource = None) -> Bundle:
+    place = resolve(source)
+    if not Path(place).exists() and re.fullmatch(r"[a-z0-9][-\w.]+:[-\w.]+", place):
+        return _load_from_store(place)
+    folder = Path(place)
+    raw = _read(folder, MANIFEST_FILE)
+    manifest = _parse(folder, raw)
+    files = {name: _read(folder, name) for name in manifest.files}
+    for name, digest in manifest.files.items():
+        if _sha256(files[name]) != digest:
+            raise _damaged(folder, f"{name} does not match its SHA-256")
+    return Bundle(manifest, files, BundleId(version=manifest.version, sha256=_sha256(raw)))
+
+
+def save_to_store(name: str = "gaitlens", bundle: BundleSource = None) -> str:
+    """Copy a bundle into the BentoML model store. The tag it returns works wherever a folder does."""
+    import bentoml  # slow to import, and only the store needs it
+
+    loaded = load_bundle(bundle)
+    with bentoml.models.create(name, metadata=loaded.id.model_dump()) as model:
+        for file, content in loaded.contents().items():
+            Path(model.path_of(file)).write_bytes(content)
+        return str(model.tag)
+
+
+def _load_from_store(tag: str) -> Bundle:
+    import bentoml
+
+    try:
+        model = bentoml.models.get(tag)
+    except (bentoml.exceptions.BentoMLException, ValueError):
+        message = f"{tag} is neither a folder nor a tag in the BentoML model store. See `bentoml models list`."
+        raise RefusalError("bundle_missing", message) from None
+    bundle = load_bundle(model.path)
+    return replace(bundle, id=bundle.id.model_copy(update={"tag": str(model.tag)}))
+
+
+def _parse(folder: Path, raw: bytes) -> Manifest:
+    try:
+        version = json.loads(raw)["format_version"]
+        if version > FORMAT_VERSION:
+            raise RefusalError(
+                "bundle_too_new",
+                f"The bundle {folder} has format version {version}, newer than the {FORMAT_VERSION} that this "
+                "GaitLens reads. Upgrade GaitLens.",
+            )
+        manifest = Manifest.model_validate_json(raw)
+    except RefusalError:
+        raise
+    except ValidationError as error:
+        place = ".".join(map(str, error.errors()[0]["loc"]))
+        raise _damaged(folder, f"{MANIFEST_FILE} is wrong at {place}") from None
+    except (ValueError, KeyError, TypeError):
+        raise _damaged(folder, f"{MANIFEST_FILE} is not a bundle's manifest") from None
+    tasks = [task for layout in manifest.layouts.values() for task in layout.tasks.values()]
+    models = [model for task in tasks for model in task.models.values()]
+    needed = {name for model in models for name in (model.file, model.coalition_file) if name}
+    needed |= {spec.file for spec in manifest.imu.values()}
+    if unlisted := needed - set(manifest.files) | {name for name in manifest.files if Path(name).name != name}:
+        raise _damaged(folder, f"{MANIFEST_FILE} does not list {min(unlisted)} as one of its own files")
+    if unknown := {name for layout in manifest.layouts.values() for name in layout.features} - set(BY_NAME):
+        message = f"The bundle {folder} uses the feature {min(unknown)}, which this GaitLens lacks. Upgrade GaitLens."
+        raise RefusalError("bundle_too_new", message)
+    return manifest
+
+
+def _read(folder: Path, name: str) -> bytes:
+    try:
+        return (folder / name).read_bytes()
+    except OSError as error:
+        if name == MANIFEST_FILE:
+            message = f"{folder} holds no {MANIFEST_FILE}. Give the folder that `gaitlens train --out` wrote."
+            raise RefusalError("bundle_missing", message) from None
+        raise _damaged(folder, f"{name} cannot be read ({error.strerror})") from None
+
+
+def _damaged(folder: Path, why: str) -> RefusalError:
+    return RefusalError("bundle_damaged", f"The bundle {folder} is damaged: {why}. Copy or train it again.")
+
+
+def _manifest_bytes(manifest: Manifest) -> bytes:
+    # Indented so that it diffs, but with each list of numbers on one line.
+    text = manifest.model_dump_json(indent=1)
+    return re.sub(r"\[\n[-+\d\s.,e]+\]", lambda found: "".join(found[0].split()), text).encode() + b"\n"
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,85 @@
+"""The model card: what a bundle holds, whom it learned from, and how well it did."""
+
+from gaitlens.explain import wording
+from gaitlens.runtime.bundle import Bundle
+from gaitlens.runtime.manifest import BundleId, ModelName, ModelSpec, Training, Validation
+from gaitlens.schema import Schema
+from gaitlens.signals.catalogue import Feature
+
+MODEL_TITLES: dict[str, str] = {
+    "it2_fnn": "IT2-FNN",
+    "sincpd": "SincPD",
+    "ml_it2_felm": "ML-IT2-FELM",
+    "q_btdnn": "Q-BTDNN",
+}
+
+
+class ModelEntry(Schema):
+    name: ModelName
+    title: str
+    votes: bool
+    auc: float | None
+    reads: str
+    explains_with: str
+
+
+class LayoutCard(Schema):
+    models: list[ModelEntry]
+    stages: bool
+    validation: Validation | None
+
+
+class ImuCard(Schema):
+    classes: list[str]
+    accuracy: float
+    method: str
+
+
+class ModelCard(Schema):
+    bundle: BundleId
+    parent: BundleId | None
+    changes: list[str]
+    training: Training
+    layouts: dict[str, LayoutCard]
+    imu: dict[str, ImuCard]
+    features: list[Feature]
+    limits: list[str]
+    notice: str = wording.NOTICE
+
+
+def model_card(bundle: Bundle) -> ModelCard:
+    manifest, layouts = bundle.manifest, {}
+    for layout, spec in manifest.layouts.items():
+        diagnosis = spec.tasks["diagnosis"]
+        models = [
+            ModelEntry(
+                name=name,
+                title=MODEL_TITLES[name],
+                votes=name in diagnosis.voters,
+                auc=spec.validation.model_aucs.get(name) if spec.validation else None,
+                reads=f"{len(model.features)} features" if model.features else "10 s windows of force",
+                explains_with=_explanations(model),
+            )
+            for name, model in diagnosis.models.items()
+        ]
+        layouts[str(layout)] = LayoutCard(models=models, stages="severity" in spec.tasks, validation=spec.validation)
+    return ModelCard(
+        bundle=bundle.id,
+        parent=manifest.parent,
+        changes=manifest.changes,
+        training=manifest.training,
+        layouts=layouts,
+        imu={
+            task: ImuCard(classes=s.classes, accuracy=s.accuracy, method=s.method) for task, s in manifest.imu.items()
+        },
+        features=manifest.features,
+        limits=[wording.DIAGNOSIS_LIMITS, wording.SEVERITY_LIMITS.format(measured=""), wording.PRIOR],
+    )
+
+
+def _explanations(model: ModelSpec) -> str:
+    if model.rule_base:
+        return f"{len(model.rule_base.centres)} rules, SHAP by feature"
+    if model.rule_texts:
+        return f"{len(model.rule_texts)} rules, SHAP by feature group"
+    return f"{len(model.bands)} filters, SHAP by sensor" if model.bands else "nothing"

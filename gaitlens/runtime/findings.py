@@ -1,0 +1,130 @@
+"""Verdicts and measurements -> the sections of an Assessment."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gaitlens.explain import wording
+from gaitlens.explain.rules import quantity, quantity_range
+from gaitlens.models.similarity import similarity, walk_granules
+from gaitlens.runtime.consensus import Verdict
+from gaitlens.runtime.manifest import CLASSES, STAGES, HealthyReference, LayoutSpec
+from gaitlens.runtime.results import Diagnosis, Gait, Label, ModelDiagnosis, ModelSeverity, Severity, Similarity
+from gaitlens.signals.catalogue import BY_NAME
+from gaitlens.signals.recording import FEET, Remark
+from gaitlens.signals.walk import Walk
+
+# In swing both curves are next to nothing, and the bare ratio of two specks would be noise.
+_PART_FLOOR = 0.02
+_MOST_OUT_OF_RANGE = 8
+_LEAST_PROBABILITY = 1e-6
+
+
+def gait_section(walk: Walk, features: Mapping[str, float]) -> Gait:
+    left, right = walk.strides
+    return Gait(
+        strides=walk.stride_count,
+        strides_left_out=sum(len(foot.used) for foot in walk.found) - walk.stride_count,
+        swing_time_left_s=left.swing_time_s.mean(),
+        swing_time_right_s=right.swing_time_s.mean(),
+        cadence_steps_per_min=120 / features["stride_time_s"],
+        **{name: features[name] for name in Gait.model_fields if name in features},
+    )
+
+
+def similarity_section(walk: Walk, healthy: HealthyReference) -> Similarity:
+    granules, average = walk_granules(walk), np.array(healthy.granules)
+    score = float(similarity(granules, average))
+    return Similarity(
+        score=score,
+        percentile=float(np.interp(score, healthy.similarity_percentiles, np.arange(101))),
+        by_foot=dict(zip(FEET, similarity(granules, average, (1, 2, 3)).tolist(), strict=True)),
+        by_part=dict(zip(FEET, similarity(granules, average, (1, 3), _PART_FLOOR).tolist(), strict=True)),
+    )
+
+
+def find_novelty(features: Mapping[str, float], spec: LayoutSpec) -> tuple[list[str], list[Remark]]:
+    """The features that make this walk unlike the training set, and the reason that says so."""
+    known = spec.training_range
+    excess = known.excess(np.array([features[name] for name in spec.features]))
+    if excess.sum() <= known.threshold:
+        return [], []
+    furthest = [i for i in np.argsort(-excess)[:_MOST_OUT_OF_RANGE] if excess[i] > 0]
+    examples = [
+        f"{(feature := BY_NAME[spec.features[i]]).label} is {quantity(features[feature.name], feature.unit)} "
+        f"(seen: {quantity_range(known.low[i], known.high[i], feature.unit)})"
+        for i in furthest[:3]
+    ]
+    message = f"This walk is unlike those that the models were trained on: {'; '.join(examples)}."
+    return [spec.features[i] for i in furthest], [Remark("unlike_training", message)]
+
+
+def find_doubt(verdict: Verdict) -> list[Remark]:
+    if len(verdict.plausible) == 1:
+        return []
+    return [
+        Remark("uncertain", "Both healthy people and patients walk like this often enough that neither is ruled out.")
+    ]
+
+
+def unclassified(reasons: Sequence[Remark], not_run: dict[str, str], pretest: float | None) -> Diagnosis:
+    messages = [reason.message for reason in reasons]
+    return Diagnosis(
+        label="inconclusive",
+        probability=None,
+        pretest_probability=pretest,
+        summary=wording.summarise("inconclusive", None, [], messages),
+        reasons=messages,
+        models_not_run=not_run,
+    )
+
+
+def diagnosis_section(
+    verdict: Verdict, reasons: Sequence[Remark], healthy: HealthyReference, pretest: float | None, **known: object
+) -> Diagnosis:
+    probability = float(verdict.probabilities[1])
+    label: Label = "inconclusive" if reasons else "parkinsonian" if verdict.plausible == [1] else "typical"
+    models = {
+        name: ModelDiagnosis(probability=float(probabilities[1]), **verdict.explanations[name])
+        for name, probabilities in verdict.by_model.items()
+    }
+    ratio = max(probability, _LEAST_PROBABILITY) / max(1 - probability, _LEAST_PROBABILITY)
+    messages, shap = [reason.message for reason in reasons], models["it2_fnn"].shap
+    votes = [model.probability for model in models.values() if model.votes]
+    return Diagnosis.model_validate(
+        {
+            "label": label,
+            "probability": probability,
+            "likelihood_ratio": ratio,
+            "pretest_probability": pretest,
+            "posttest_probability": None if pretest is None else pretest * ratio / (pretest * ratio + 1 - pretest),
+            "summary": wording.summarise(label, probability, votes, messages),
+            "reasons": messages,
+            "main_factors": wording.main_reasons(shap, probability, healthy.ranges) if shap else [],
+            "models": models,
+            **known,
+        }
+    )
+
+
+def severity_section(verdict: Verdict | None, reason: str | None, spec: LayoutSpec) -> Severity:
+    kappa = spec.validation and spec.validation.severity_kappa
+    measured = (
+        "" if kappa is None else f" (agreement with clinicians on new patients: kappa {kappa:.2f}, where 1 is perfect)"
+    )
+    limits = wording.SEVERITY_LIMITS.format(measured=measured)
+    if verdict is None:
+        return Severity(stage=None, reason=reason, limits=limits)
+
+    def staged(probabilities: np.ndarray) -> dict[str, object]:
+        by_stage = dict(zip(CLASSES["severity"], probabilities.tolist(), strict=True))
+        return {"stage": STAGES[int(probabilities.argmax())], "probabilities": by_stage}
+
+    models = {
+        name: ModelSeverity.model_validate(staged(probabilities) | verdict.explanations[name])
+        for name, probabilities in verdict.by_model.items()
+    }
+    plausible = [STAGES[k] for k in verdict.plausible]
+    return Severity.model_validate(
+        staged(verdict.probabilities) | {"plausible_stages": plausible, "models": models, "limits": limits}
+    )

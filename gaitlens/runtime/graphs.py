@@ -1,0 +1,34 @@
+"""ONNX Runtime, set up the one way that we use it."""
+
+from functools import cached_property
+
+import numpy as np
+import onnxruntime
+
+from gaitlens.arrays import Floats
+
+
+class OnnxGraph:
+    """A graph with one float input. Its session starts on first use."""
+
+    def __init__(self, content: bytes) -> None:
+        self._content = content
+
+    @cached_property
+    def session(self) -> onnxruntime.InferenceSession:
+        options = onnxruntime.SessionOptions()
+        # The default pins a thread to every core, which oversubscribes containers and worker pools.
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.log_severity_level = 3
+        return onnxruntime.InferenceSession(self._content, options, providers=["CPUExecutionProvider"])
+
+    @cached_property
+    def _names(self) -> tuple[str, list[str]]:
+        return self.session.get_inputs()[0].name, [output.name for output in self.session.get_outputs()]
+
+    def run(self, batch: Floats) -> dict[str, Floats]:
+        source, outputs = self._names
+        return dict(zip(outputs, self.session.run(outputs, {source: np.asarray(batch, np.float32)}), strict=True))
+
+    def run_one(self, row: Floats) -> dict[str, Floats]:
+        return {name: values[0] for name, values in self.run(row[None]).items()}

@@ -1,0 +1,150 @@
+"""manifest.json, the description of a bundle. docs/bundles.md states what may change between releases."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from gaitlens.arrays import Floats
+from gaitlens.explain.filters import Band
+from gaitlens.explain.rules import RuleBase
+from gaitlens.schema import Schema, left_out_if_none
+from gaitlens.signals.catalogue import Feature
+from gaitlens.signals.recording import Layout
+from gaitlens.signals.simulator import GaitTemplate
+
+FORMAT_VERSION = 1
+MANIFEST_FILE = "manifest.json"
+
+Task = Literal["diagnosis", "severity"]
+ModelName = Literal["it2_fnn", "ml_it2_felm", "sincpd", "q_btdnn"]
+ImuTask = Literal["activity", "phases"]
+STAGES = (2.0, 2.5, 3.0)
+CLASSES: dict[Task, tuple[str, ...]] = {"diagnosis": ("typical", "parkinsonian"), "severity": ("2", "2.5", "3")}
+
+
+class Calibration(Schema):
+    """Scores -> probabilities at even prior odds: class k has the logit k * (slopes . scores) + intercepts[k]."""
+
+    slopes: list[float]
+    intercepts: list[float]
+
+    def probabilities(self, scores: Floats) -> Floats:
+        """(..., one score for each slope) -> (classes, ...)."""
+        evidence = scores[..., 0] * self.slopes[0] if len(self.slopes) == 1 else scores @ np.array(self.slopes)
+        logits = np.stack([k * evidence + intercept for k, intercept in enumerate(self.intercepts)])
+        odds: Floats = np.exp(logits - logits.max(axis=0))
+        odds /= odds.sum(axis=0)
+        return odds
+
+
+class ModelSpec(Schema):
+    """One model for one task. `coalition_file` is its graph without explanations, for Shapley values."""
+
+    file: str
+    calibration: Calibration | None = None
+    features: list[str] = []
+    background: list[list[float]] = []
+    rule_base: RuleBase | None = left_out_if_none()
+    rule_texts: list[str] = []
+    coalition_file: str | None = left_out_if_none()
+    bands: list[Band] = []
+
+
+class TaskSpec(Schema):
+    """`consensus` has a slope for each of `voters`. A class is plausible from its `floors` entry upward."""
+
+    models: dict[ModelName, ModelSpec]
+    voters: list[ModelName]
+    consensus: Calibration
+    floors: list[float]
+
+
+class TrainingRange(Schema):
+    """Each feature's range in training. A walk whose summed excess passes `threshold` is unlike it."""
+
+    low: list[float]
+    high: list[float]
+    threshold: float
+
+    def excess(self, values: Floats) -> Floats:
+        """How far each value lies outside its range, in widths of the range."""
+        low, high = np.array(self.low), np.array(self.high)
+        excess: Floats = np.maximum(np.maximum(values - high, low - values), 0) / np.maximum(high - low, 1e-9)
+        return excess
+
+
+class HealthyReference(Schema):
+    """Aggregates over the healthy people. Ranges run from their 5th to their 95th percentile."""
+
+    ranges: dict[str, tuple[float, float]]
+    granules: list[list[list[float]]]
+    similarity_percentiles: list[float] = Field(min_length=101, max_length=101)
+    cycle_band_bw: list[list[float]]
+
+
+class Validation(Schema):
+    """How well this kind of recording was judged, on people whom the models had not seen."""
+
+    method: str
+    people: int
+    auc: float
+    auc_interval: tuple[float, float]
+    balanced_accuracy: float
+    sensitivity: float
+    specificity: float
+    model_aucs: dict[str, float]
+    severity_kappa: float | None
+
+
+class LayoutSpec(Schema):
+    """`stride_noise` is each progress measure's standard error, times the root of the number of strides."""
+
+    features: list[str]
+    tasks: dict[Task, TaskSpec]
+    training_range: TrainingRange
+    healthy: HealthyReference
+    stride_noise: dict[str, float]
+    validation: Validation | None
+
+
+class ImuSpec(Schema):
+    file: str
+    classes: list[str]
+    rule_texts: list[str]
+    training_range: TrainingRange
+    accuracy: float
+    method: str
+    people: list[str]
+
+
+class Training(Schema):
+    """`devices` are the vendors' formats, or else the layouts, that the training files had."""
+
+    subjects: list[str]
+    walks: int
+    devices: list[str]
+    seed: int
+
+
+class BundleId(Schema):
+    version: str
+    sha256: str = Field(description="Of manifest.json, which holds the hash of every other file.")
+    tag: str | None = left_out_if_none("Its tag, if it came from the BentoML model store.")
+
+
+class Manifest(Schema):
+    format_version: int = FORMAT_VERSION
+    version: str
+    parent: BundleId | None = None
+    changes: list[str] = []
+    files: dict[str, str]
+    training: Training
+    features: list[Feature]
+    layouts: dict[Layout, LayoutSpec]
+    templates: dict[Literal["typical", "parkinsonian"], GaitTemplate]
+    imu: dict[ImuTask, ImuSpec] = {}
+
+    @property
+    def richest_layout(self) -> Layout:
+        return "sensors16" if "sensors16" in self.layouts else "total_force"

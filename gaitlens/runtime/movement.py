@@ -1,0 +1,166 @@
+"""Activities and gait phases from leg IMUs, by ML-IT2-FELM."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+from pydantic import Field
+
+from gaitlens.arrays import Floats, Ints
+from gaitlens.errors import RefusalError
+from gaitlens.explain.rules import Rule, fired_rules
+from gaitlens.explain.wording import NOTICE
+from gaitlens.runtime.manifest import BundleId, ImuSpec, ImuTask
+from gaitlens.runtime.pipeline import Pipeline
+from gaitlens.runtime.results import Note
+from gaitlens.schema import Schema, left_out_if_none
+from gaitlens.signals.imu import LEGS, SHANKS, ImuRecording
+from gaitlens.signals.imu_features import ACTIVITY_SAMPLES, ACTIVITY_WINDOW_S, activity_features, phase_features
+
+_CHUNK_ROWS = 256
+_RULES_SHOWN = 5
+# The scores aim at 0 and 1; this sharpens them so that a run of samples can outweigh a change of phase.
+_EVIDENCE_SHARPNESS = 4.0
+_SKIP_COST = 30.0
+_LIMITS: dict[ImuTask, str] = {
+    "activity": "Trained on eight healthy adults with a sensor at each knee. It knows no ramp descent, and gives "
+    "any other movement the nearest of its four classes.",
+    "phases": "Trained on eight healthy adults walking on level ground. The phases are the right leg's.",
+}
+
+
+class ImuInfo(Schema):
+    sha256: str
+    duration_s: float
+    sample_rate_hz: float
+
+
+class ImuResult(Schema):
+    recording: ImuInfo
+    warnings: list[Note]
+    rules: list[Rule] | None = left_out_if_none("The weightiest rules of the recording.")
+    accuracy: float = Field(description="Leaving one person out.")
+    limits: str
+    bundle: BundleId
+    notice: str = NOTICE
+
+
+class ActivitySegment(Schema):
+    activity: str
+    start_s: float
+    end_s: float
+    rules: list[Rule] | None = left_out_if_none()
+
+
+class Activity(ImuResult):
+    activity: str = Field(description="The activity of most segments.")
+    scores: dict[str, float] = Field(description="Mean model outputs, near 1 for a match. They are not probabilities.")
+    segments: list[ActivitySegment]
+
+
+class Phase(Schema):
+    phase: str
+    start_s: float
+    end_s: float
+    rules: list[Rule] | None = left_out_if_none("The weightiest rule at the middle of the phase.")
+
+
+class Phases(ImuResult):
+    phases: list[Phase]
+
+
+def recognise_activity(pipeline: Pipeline, recording: ImuRecording, explain: bool = True) -> Activity:
+    spec, samples = _spec(pipeline, "activity"), recording.values.shape[1]
+    starts = np.linspace(0, samples - ACTIVITY_SAMPLES, round(samples / ACTIVITY_SAMPLES)).astype(int)
+    starts = np.array([at for at in starts if at >= 0 and not recording.gap[at : at + ACTIVITY_SAMPLES].any()])
+    if samples < ACTIVITY_SAMPLES or len(starts) == 0:
+        raise RefusalError(
+            "too_short", f"Activity recognition needs {ACTIVITY_WINDOW_S} s without a gap. Record longer."
+        )
+    rows = activity_features(np.stack([recording.values[:, at : at + ACTIVITY_SAMPLES] for at in starts]))
+    outputs = pipeline.graphs[spec.file].run(rows)
+    classes = outputs["scores"].argmax(axis=1)
+    mean = {name: outputs[name].mean(axis=0) for name in ("scores", "firing", "rule_shares", "rule_scores")}
+    # The mean score only breaks a tie between counts of segments.
+    overall = int(np.lexsort((mean["scores"], np.bincount(classes, minlength=len(spec.classes))))[-1])
+    segments = [
+        ActivitySegment(
+            activity=spec.classes[k],
+            start_s=at / LEGS.rate_hz,
+            end_s=(at + ACTIVITY_SAMPLES) / LEGS.rate_hz,
+            rules=_rules({name: each[i] for name, each in outputs.items()}, spec, k, 3) if explain else None,
+        )
+        for i, (at, k) in enumerate(zip(starts, classes, strict=True))
+    ]
+    return Activity.model_validate(
+        {
+            "activity": spec.classes[overall],
+            "scores": dict(zip(spec.classes, mean["scores"].tolist(), strict=True)),
+            "segments": segments,
+            "rules": _rules(mean, spec, overall, _RULES_SHOWN) if explain else None,
+            **_common(pipeline, "activity", recording, rows),
+        }
+    )
+
+
+def detect_phases(pipeline: Pipeline, recording: ImuRecording, explain: bool = True) -> Phases:
+    spec, values = _spec(pipeline, "phases"), recording.values
+    graph, samples = pipeline.graphs[spec.file], np.arange(values.shape[1])
+    chunks = np.array_split(samples, len(samples) // _CHUNK_ROWS + 1)
+    labels = follow_cycle(np.concatenate([graph.run(phase_features(values, chunk))["scores"] for chunk in chunks]))
+    labels[recording.gap] = -1
+    edges = np.flatnonzero(np.diff(labels, prepend=-2, append=-2))
+    phases, weightiest = [], dict[int, Rule]()
+    for start, end in pairwise(edges):
+        if (k := labels[start]) >= 0:
+            middle = phase_features(values, np.array([(start + end) // 2]))[0]
+            rules = _rules(graph.run_one(middle), spec, k, 1) if explain else None
+            phases.append(
+                Phase(phase=spec.classes[k], start_s=start / SHANKS.rate_hz, end_s=end / SHANKS.rate_hz, rules=rules)
+            )
+            if rules and (k not in weightiest or rules[0].share > weightiest[k].share):
+                weightiest[k] = rules[0]
+    rows = phase_features(values, samples[:: len(samples) // 1000 + 1])
+    overall = [weightiest[k] for k in sorted(weightiest)] if explain else None
+    return Phases.model_validate({"phases": phases, "rules": overall, **_common(pipeline, "phases", recording, rows)})
+
+
+def follow_cycle(scores: Floats) -> Ints:
+    """(samples, phases) -> the best path on which each phase is followed by the next (Viterbi)."""
+    count = scores.shape[1]
+    stay = np.eye(count, dtype=bool)
+    costs = np.where(stay | np.roll(stay, 1, axis=1), 0, _SKIP_COST)
+    best, came_from = np.zeros(count), np.empty(scores.shape, dtype=np.int8)
+    for sample, evidence in enumerate(_EVIDENCE_SHARPNESS * scores):
+        reached = best[:, None] - costs
+        came_from[sample], best = reached.argmax(axis=0), reached.max(axis=0) + evidence
+    path, phase = np.empty(len(scores), dtype=np.intp), int(best.argmax())
+    for sample in range(len(scores) - 1, -1, -1):
+        path[sample], phase = phase, came_from[sample, phase]
+    return path
+
+
+def _spec(pipeline: Pipeline, task: ImuTask) -> ImuSpec:
+    if task not in pipeline.manifest.imu:
+        message = f"This bundle has no {task} model. Use the default bundle, or train with --imu."
+        raise RefusalError("model_missing", message)
+    return pipeline.manifest.imu[task]
+
+
+def _rules(outputs: Mapping[str, Floats], spec: ImuSpec, chosen: int, most: int) -> list[Rule]:
+    return fired_rules(outputs, spec.rule_texts, np.eye(len(spec.classes))[chosen], most=most)
+
+
+def _common(pipeline: Pipeline, task: ImuTask, recording: ImuRecording, rows: Floats) -> dict[str, object]:
+    spec, notes = pipeline.manifest.imu[task], list(recording.notes)
+    if np.mean(spec.training_range.excess(rows).sum(axis=1) > spec.training_range.threshold) > 0.5:
+        message = "The signals are unlike the training set's, so do not rely on this. Check the sensors' axes."
+        notes.append(("unlike_training", message))
+    duration_s = recording.values.shape[1] / (LEGS if task == "activity" else SHANKS).rate_hz
+    return {
+        "recording": ImuInfo(sha256=recording.sha256, duration_s=duration_s, sample_rate_hz=recording.sample_rate_hz),
+        "warnings": [Note(code=code, message=message) for code, message in notes],
+        "accuracy": spec.accuracy,
+        "limits": _LIMITS[task],
+        "bundle": pipeline.bundle.id,
+    }

@@ -1,0 +1,150 @@
+"""The one pipeline: a recording in, an Assessment out. Every door calls this."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+import numpy as np
+
+from gaitlens.errors import RefusalError
+from gaitlens.runtime import findings
+from gaitlens.runtime.bundle import Bundle
+from gaitlens.runtime.consensus import Panel
+from gaitlens.runtime.graphs import OnnxGraph
+from gaitlens.runtime.manifest import LayoutSpec
+from gaitlens.runtime.predictors import PREDICTORS, Observation
+from gaitlens.runtime.results import Assessment, Diagnosis, Explain, Note, RecordingInfo, Severity
+from gaitlens.signals import quality
+from gaitlens.signals.features import compute_features
+from gaitlens.signals.recording import Recording, Remark
+from gaitlens.signals.simulator import GaitTemplate, as_text, draw_stances, simulate
+from gaitlens.signals.walk import Walk, find_walk
+
+Sections = Literal["both", "diagnosis", "severity"]
+Group = Literal["typical", "parkinsonian"]
+
+
+@dataclass(frozen=True)
+class Assessed:
+    """An Assessment with what a report or a FHIR message needs beside it."""
+
+    assessment: Assessment
+    walk: Walk
+    spec: LayoutSpec
+
+
+def check_request(explain: Explain, pretest_probability: float | None) -> None:
+    if explain not in get_args(Explain):
+        raise RefusalError("bad_option", "explain must be none, standard or full.")
+    if pretest_probability is not None and not 0 < pretest_probability < 1:
+        raise RefusalError("bad_option", "The pre-test probability must lie between 0 and 1, such as 0.1 for 10%.")
+
+
+class Pipeline:
+    def __init__(self, bundle: Bundle) -> None:
+        self.bundle = bundle
+        self.manifest = bundle.manifest
+        self.graphs = {name: OnnxGraph(content) for name, content in bundle.files.items()}
+        self.panels = {
+            layout: {task: Panel(task_spec, task, self.graphs) for task, task_spec in spec.tasks.items()}
+            for layout, spec in self.manifest.layouts.items()
+        }
+
+    def assess(
+        self,
+        recording: Recording,
+        explain: Explain = "standard",
+        pretest_probability: float | None = None,
+        sections: Sections = "both",
+    ) -> Assessed:
+        check_request(explain, pretest_probability)
+        walk = find_walk(recording)
+        quality.require_walking(walk)
+        faults = quality.find_faults(recording, walk)
+        walk, not_run = self._fit_to_models(walk, faults)
+        spec = self.manifest.layouts[walk.layout]
+        observation = Observation(compute_features(walk), walk, lambda: self._average_walk(walk))
+
+        asked: Explain = "none" if sections == "severity" else explain
+        diagnosis, reasons = self._diagnose(observation, faults, not_run, asked, pretest_probability)
+        remarks = [*recording.remarks, *reasons, *quality.find_cautions(walk), *self._bundle_remarks(recording)]
+        if sections == "severity" and diagnosis.label == "typical":
+            message = "The gait looks typical, and a stage means something only if the person has Parkinson's disease."
+            remarks.append(Remark("gait_looks_typical", message))
+        assessment = Assessment(
+            recording=RecordingInfo(**{name: getattr(recording, name) for name in RecordingInfo.model_fields}),
+            warnings=[Note(code=remark.code, message=remark.message) for remark in remarks],
+            gait=findings.gait_section(walk, observation.features),
+            diagnosis=None if sections == "severity" else diagnosis,
+            severity=None if sections == "diagnosis" else self._stage(observation, diagnosis, explain, sections),
+            similarity=findings.similarity_section(walk, spec.healthy),
+            validation=spec.validation,
+            bundle=self.bundle.id,
+        )
+        return Assessed(assessment, walk, spec)
+
+    def sample(self, group: Group = "parkinsonian", duration_s: float = 120, seed: int = 0) -> bytes:
+        """A file with a walk simulated from the bundle's averages of one group."""
+        force_bw = simulate(self.manifest.templates[group], duration_s, seed)
+        return as_text(force_bw, f"a {group} walk drawn from group averages")
+
+    def _fit_to_models(self, walk: Walk, faults: list[Remark]) -> tuple[Walk, dict[str, str]]:
+        """The walk in the richest layout that the bundle can judge, and why each other model does not run."""
+        why = "It needs all 16 sensors, and this recording has one force a foot."
+        if walk.layout not in self.panels:
+            walk, why = walk.totals_only(), "This bundle was trained on one force a foot."
+        elif walk.layout == "sensors16" and not faults and len(walk.window_starts) == 0:
+            walk, why = walk.totals_only(), "It needs 10 s without a gap, so only the total forces were judged."
+        if faults:
+            return walk, dict.fromkeys(PREDICTORS, faults[0].message)
+        return walk, {name: why for name in PREDICTORS if name not in self.panels[walk.layout]["diagnosis"].predictors}
+
+    def _diagnose(
+        self,
+        observation: Observation,
+        faults: list[Remark],
+        not_run: dict[str, str],
+        explain: Explain,
+        pretest: float | None,
+    ) -> tuple[Diagnosis, list[Remark]]:
+        if faults:
+            return findings.unclassified(faults, not_run, pretest), faults
+        spec, panel = self.manifest.layouts[observation.walk.layout], self.panels[observation.walk.layout]["diagnosis"]
+        verdict = panel.decide(observation, explain)
+        out_of_range, novelty = findings.find_novelty(observation.features, spec)
+        reasons = novelty + findings.find_doubt(verdict)
+        known = {"out_of_range": out_of_range, "models_not_run": not_run, "inconclusive_zone": panel.inconclusive_zone}
+        return findings.diagnosis_section(verdict, reasons, spec.healthy, pretest, **known), reasons
+
+    def _stage(self, observation: Observation, diagnosis: Diagnosis, explain: Explain, sections: Sections) -> Severity:
+        layout, reason = observation.walk.layout, None
+        if "severity" not in self.panels[layout]:
+            reason = "This bundle has no model of the stage: its cohort had too few staged patients."
+        elif diagnosis.probability is None:
+            reason = f"The walk could not be classified. {diagnosis.reasons[0]}"
+        elif sections == "both" and diagnosis.label != "parkinsonian":
+            finding = "the gait looks typical" if diagnosis.label == "typical" else "the diagnosis is inconclusive"
+            reason = f"A stage assumes Parkinson's disease, and {finding}."
+        verdict = None if reason else self.panels[layout]["severity"].decide(observation, explain)
+        return findings.severity_section(verdict, reason, self.manifest.layouts[layout])
+
+    def _bundle_remarks(self, recording: Recording) -> list[Remark]:
+        remarks = []
+        if recording.device not in self.manifest.training.devices:
+            message = (
+                "The models were not validated on this device. They were trained on other insoles, "
+                "so the stated accuracy may not hold for it."
+            )
+            remarks.append(Remark("device_not_validated", message))
+        if self.manifest.changes:
+            message = "This bundle's rules were changed after training. Its accuracy and calibration were not measured."
+            remarks.append(Remark("edited_bundle", message))
+        return remarks
+
+    def _average_walk(self, walk: Walk) -> Walk:
+        templates: list[GaitTemplate] = list(self.manifest.templates.values())
+        stance_bw = np.mean([template.stance_bw for template in templates], axis=0)
+        feet = [
+            draw_stances([stance_bw] * len(foot.used), foot.strike_s, foot.toe_off_s, walk.gap.size)
+            for foot in walk.found
+        ]
+        return replace(walk, force_bw=np.stack(feet).astype(np.float32))

@@ -1,0 +1,114 @@
+"""The Assessment: what every door returns."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from gaitlens.explain.filters import Filter
+from gaitlens.explain.rules import Rule
+from gaitlens.explain.shapley import Shap
+from gaitlens.explain.wording import DIAGNOSIS_LIMITS, NOTICE, PRIOR
+from gaitlens.runtime.manifest import BundleId, Validation
+from gaitlens.schema import Schema, left_out_if_none
+from gaitlens.signals.recording import Layout
+
+Explain = Literal["none", "standard", "full"]
+Label = Literal["parkinsonian", "typical", "inconclusive"]
+
+
+class Note(Schema):
+    """A warning, or a reason for withholding an answer."""
+
+    code: str
+    message: str
+
+
+class RecordingInfo(Schema):
+    sha256: str
+    format: str
+    layout: Layout
+    duration_s: float
+    sample_rate_hz: float
+
+
+class Gait(Schema):
+    """Measured on the steady strides."""
+
+    strides: int = Field(description="Of both feet together.")
+    strides_left_out: int = Field(description="Starts, stops, turns, and strides across a gap.")
+    stride_time_s: float
+    swing_time_left_s: float
+    swing_time_right_s: float
+    cadence_steps_per_min: float
+    swing_pct: float
+    stride_time_cv_pct: float
+    swing_time_cv_pct: float
+    swing_asymmetry_pct: float
+
+
+class Explained(Schema):
+    votes: bool = Field(description="Whether this model is part of the consensus.")
+    rules: list[Rule] | None = left_out_if_none()
+    filters: list[Filter] | None = left_out_if_none()
+    shap: Shap | None = left_out_if_none()
+
+
+class ModelDiagnosis(Explained):
+    probability: float
+
+
+class ModelSeverity(Explained):
+    stage: float
+    probabilities: dict[str, float]
+
+
+class Diagnosis(Schema):
+    label: Label
+    probability: float | None = Field(description="Of parkinsonian gait, at even prior odds; null if no model ran.")
+    likelihood_ratio: float | None = None
+    pretest_probability: float | None = left_out_if_none()
+    posttest_probability: float | None = left_out_if_none()
+    inconclusive_zone: tuple[float, float] | None = Field(None, description="Probabilities that get no label.")
+    summary: str
+    reasons: list[str] = Field([], description="Why the label is inconclusive. Each is also a warning, with a code.")
+    out_of_range: list[str] = Field([], description="Features unlike anything in training, furthest first.")
+    main_factors: list[str] = Field([], description="The measures that weigh most toward the result, in words.")
+    models: dict[str, ModelDiagnosis] = {}
+    models_not_run: dict[str, str] = {}
+    prior: str = PRIOR
+    limits: str = DIAGNOSIS_LIMITS
+
+
+class Severity(Schema):
+    stage: float | None = Field(description="The likeliest Hoehn and Yahr stage; null with a `reason`.")
+    probabilities: dict[str, float] | None = Field(None, description="With the three stages equally likely beforehand.")
+    plausible_stages: list[float] = []
+    reason: str | None = None
+    models: dict[str, ModelSeverity] = {}
+    limits: str
+
+
+class Similarity(Schema):
+    """How like the healthy average the gait cycle is, from 0 to 1."""
+
+    score: float
+    percentile: float = Field(description="The share of healthy people who score lower, in percent.")
+    by_foot: dict[str, float]
+    by_part: dict[str, list[float]] = Field(description="For each foot, each tenth of the cycle from heel strike.")
+
+
+class Assessment(Schema):
+    recording: RecordingInfo
+    warnings: list[Note]
+    gait: Gait
+    diagnosis: Diagnosis | None = left_out_if_none()
+    severity: Severity | None = left_out_if_none()
+    similarity: Similarity
+    validation: Validation | None = Field(description="For the models that ran; null if they were never measured.")
+    bundle: BundleId
+    notice: str = NOTICE
+
+    def require_diagnosis(self) -> Diagnosis:
+        if self.diagnosis is None:
+            raise ValueError("This assessment was made without its diagnosis section.")
+        return self.diagnosis
