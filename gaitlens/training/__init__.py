@@ -1,0 +1,1 @@
+"""Data sets, splits by person, fitting a bundle, and evaluation."""

@@ -1,0 +1,122 @@
+"""Labelled walks with their features, computed once. Nothing here learns, so folds can share it."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaitlens.arrays import Floats, Ints
+from gaitlens.errors import RefusalError
+from gaitlens.models.similarity import walk_granules
+from gaitlens.runtime.manifest import Task
+from gaitlens.signals import quality
+from gaitlens.signals.features import compute_features
+from gaitlens.signals.recording import Layout, Recording
+from gaitlens.signals.walk import Walk, find_walk
+from gaitlens.training.cohort import LabelledWalk, Person, Tell
+
+CROP_S = 30
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A walk or a part of one. The features of `sensors16` include those of `total_force`."""
+
+    features: dict[str, float]
+    granules: dict[Layout, Floats]
+    strides: int
+
+
+@dataclass(frozen=True)
+class Example(LabelledWalk):
+    """`crops` are 30 s parts, which teach the models what a short walk looks like."""
+
+    walk: Walk
+    whole: Measured
+    crops: list[Measured]
+    halves: list[Measured]
+
+
+def prepare(walks: Iterable[LabelledWalk], tell: Tell = lambda _: None) -> list[Example]:
+    """Measure each walk, and leave out, by name, those that the service would not classify."""
+    examples = []
+    for labelled in walks:
+        recording, length_s = labelled.recording, labelled.recording.duration_s
+        try:
+            walk = usable_walk(recording)
+        except RefusalError as refusal:
+            tell(f"{labelled.name} is left out. {refusal.message}")
+            continue
+        starts_s = np.linspace(0, length_s - CROP_S, 3 if length_s > 1.2 * CROP_S else 0)
+        crops = _measure_parts(recording.between(start_s, start_s + CROP_S) for start_s in starts_s)
+        halves = _measure_parts(halves_of(recording))
+        examples.append(Example(**vars(labelled), walk=walk, whole=_measure(walk), crops=crops, halves=halves))
+    if len({example.walk.layout for example in examples}) > 1:
+        tell("Some walks have one force a foot, so only the total-force models are trained.")
+    return examples
+
+
+def usable_walk(recording: Recording) -> Walk:
+    walk = find_walk(recording)
+    quality.require_walking(walk)
+    if faults := quality.find_faults(recording, walk):
+        raise RefusalError(faults[0].code, faults[0].message)
+    return walk
+
+
+def halves_of(recording: Recording) -> list[Recording]:
+    middle_s = recording.duration_s / 2
+    return [recording.between(0, middle_s), recording.between(middle_s, recording.duration_s)]
+
+
+def layouts_of(examples: Sequence[Example]) -> list[Layout]:
+    rich = all(example.walk.layout == "sensors16" for example in examples)
+    return ["sensors16", "total_force"] if rich else ["total_force"]
+
+
+def class_of(person: Person, task: Task) -> int | None:
+    return int(person.patient) if task == "diagnosis" else person.stage_index
+
+
+def equal_weights(people: Sequence[Person]) -> Floats:
+    """A weight for each row, such that each person's rows add up to one."""
+    counts = Counter(people)
+    return np.array([1 / counts[person] for person in people])
+
+
+@dataclass(frozen=True)
+class FeatureTable:
+    names: list[str]
+    values: Floats
+    classes: Ints
+    weights: Floats
+    people: list[Person]
+
+
+def feature_table(examples: Sequence[Example], names: Sequence[str], task: Task, crops: bool = True) -> FeatureTable:
+    rows = [
+        (example.person, part)
+        for example in examples
+        if class_of(example.person, task) is not None
+        for part in (example.whole, *(example.crops if crops else ()))
+    ]
+    people = [person for person, _ in rows]
+    values = np.array([[part.features[name] for name in names] for _, part in rows])
+    classes = np.array([class_of(person, task) for person in people])
+    return FeatureTable(list(names), values, classes, equal_weights(people), people)
+
+
+def _measure(walk: Walk) -> Measured:
+    granules = {view.layout: walk_granules(view) for view in (walk, walk.totals_only())}
+    return Measured(compute_features(walk), granules, walk.stride_count)
+
+
+def _measure_parts(recordings: Iterable[Recording]) -> list[Measured]:
+    parts = []
+    for recording in recordings:
+        try:
+            parts.append(_measure(usable_walk(recording)))
+        except RefusalError:
+            continue  # a part may be all turn or pause; the whole walk still counts
+    return parts

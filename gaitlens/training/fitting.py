@@ -1,0 +1,207 @@
+"""Examples -> a bundle. Evaluation calls this too, inside each fold, so its figures cover every step."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib.util import find_spec
+
+import numpy as np
+
+from gaitlens.arrays import Floats, Ints
+from gaitlens.errors import RefusalError
+from gaitlens.runtime.bundle import Bundle
+from gaitlens.runtime.graphs import OnnxGraph
+from gaitlens.runtime.manifest import LayoutSpec, Manifest, ModelName, Task, TaskSpec, Training, Validation
+from gaitlens.runtime.predictors import PREDICTORS, Observation
+from gaitlens.signals.catalogue import FEATURES, feature_names
+from gaitlens.signals.recording import Layout
+from gaitlens.signals.simulator import fit_template
+from gaitlens.training import fuzzy, references
+from gaitlens.training.calibration import conformal_floors, fit_calibration
+from gaitlens.training.cohort import can_learn_stages, require_enough
+from gaitlens.training.examples import Example, class_of, feature_table, layouts_of
+from gaitlens.training.jobs import OnProgress, run_jobs
+from gaitlens.training.metrics import diagnosis_figures, severity_figures, summarise_validation
+from gaitlens.training.settings import Settings
+from gaitlens.training.splits import deal_folds, split
+
+Slot = tuple[Layout, Task]
+Models = dict[Slot, dict[ModelName, fuzzy.Exported]]
+
+
+@dataclass(frozen=True)
+class UnseenScores:
+    """Each person's class, and the score that each model gave them while they were held out."""
+
+    classes: Ints
+    scores: dict[ModelName, Floats]
+
+    def of(self, names: Sequence[ModelName]) -> Floats:
+        return np.stack([self.scores[name] for name in names], axis=1)
+
+
+@dataclass(frozen=True)
+class Fit:
+    bundle: Bundle
+    unseen: dict[Slot, UnseenScores]
+
+
+def fit_bundle(
+    examples: Sequence[Example],
+    settings: Settings,
+    version: str = "custom",
+    workers: int | None = 1,
+    on_progress: OnProgress = lambda done, total: None,
+) -> Fit:
+    """The models are fitted on everyone. Calibration comes from refits that each leave some people out."""
+    layouts, people = layouts_of(examples), {example.person for example in examples}
+    tasks: list[Task] = ["diagnosis", "severity"] if can_learn_stages(people) else ["diagnosis"]
+    slots = [(layout, task) for layout in layouts for task in tasks]
+    folds = [frozenset[str](), *deal_folds(people, settings.inner_folds, settings.seed)]
+    jobs = {
+        str(i): partial(_fit_without, held_out=fold, slots=slots, settings=settings) for i, fold in enumerate(folds)
+    }
+    fitted: dict[str, Models] = {}
+    on_progress(0, len(jobs))
+    for name, models in run_jobs(jobs, examples, workers):
+        fitted[name] = models
+        on_progress(len(fitted), len(jobs))
+    refits = [(fitted[str(i)], split(examples, fold)[1]) for i, fold in enumerate(folds) if fold]
+    unseen = {slot: _unseen_scores(slot, refits) for slot in slots}
+    specs = {slot: _task_spec(fitted["0"][slot], unseen[slot], settings) for slot in slots}
+    manifest = Manifest(
+        version=version,
+        files={},
+        training=Training(
+            subjects=sorted(person.id for person in people),
+            walks=len(examples),
+            devices=sorted({example.recording.device for example in examples}),
+            seed=settings.seed,
+        ),
+        features=list(FEATURES[layouts[0]]),
+        layouts={layout: _layout_spec(examples, layout, specs, unseen, len(refits)) for layout in layouts},
+        templates={
+            "parkinsonian" if patient else "typical": fit_template(
+                [
+                    example.walk if layouts[0] == "sensors16" else example.walk.totals_only()
+                    for example in examples
+                    if example.scored and example.person.patient == patient
+                ]
+            )
+            for patient in (False, True)
+        },
+    )
+    return Fit(Bundle.of(manifest, _files_of(fitted["0"])), unseen)
+
+
+def require_trainable(examples: Sequence[Example]) -> None:
+    require_enough(example.person for example in examples if example.scored)
+    if "sensors16" in layouts_of(examples) and find_spec("torch") is None:
+        message = "Training on 16 sensors needs torch. Install GaitLens with its `train` extra."
+        raise RefusalError("missing_extra", message)
+
+
+def _fit_without(
+    examples: Sequence[Example], held_out: frozenset[str], slots: list[Slot], settings: Settings
+) -> Models:
+    examples = split(examples, held_out)[0]
+    models: Models = {}
+    by_stem: dict[str, dict[ModelName, fuzzy.Exported]] = {}
+    for layout, task in slots:
+        chosen = settings.fuzzy[layout, task]
+        # Both layouts share one pair of models where they read the same features.
+        stem = f"{chosen.inputs}_{task}"
+        if stem not in by_stem:
+            table = feature_table(examples, feature_names(chosen.inputs), task)
+            rules, felm = (
+                fuzzy.fit_it2_fnn(table, chosen, settings.seed),
+                fuzzy.fit_ml_it2_felm(table, chosen, settings.seed),
+            )
+            by_stem[stem] = {
+                "it2_fnn": fuzzy.export_it2_fnn(table, *rules, f"{stem}_it2_fnn"),
+                "ml_it2_felm": fuzzy.export_ml_it2_felm(table, felm, task, f"{stem}_ml_it2_felm"),
+            }
+        models[layout, task] = dict(by_stem[stem])
+    if ("sensors16", "diagnosis") in slots:
+        from gaitlens.training.networks import fit_networks  # needs torch
+
+        networks = fit_networks(examples, ("sensors16", "severity") in slots, settings)
+        for (layout, _), of_slot in models.items():
+            of_slot.update(networks if layout == "sensors16" else {})
+    return models
+
+
+def _files_of(models: Models) -> dict[str, bytes]:
+    exports = [exported for of_slot in models.values() for exported in of_slot.values()]
+    return {name: content for exported in exports for name, content in exported.files.items()}
+
+
+def _unseen_scores(slot: Slot, refits: Sequence[tuple[Models, Sequence[Example]]]) -> UnseenScores:
+    """Scored by the exported graphs, exactly as they will be served."""
+    layout, task = slot
+    classes, rows = [], []
+    for models, held_out in refits:
+        graphs = {name: OnnxGraph(content) for name, content in _files_of(models).items()}
+        predictors = {name: PREDICTORS[name](exported.spec, task, graphs) for name, exported in models[slot].items()}
+        for example in held_out:
+            if class_of(example.person, task) is not None and (layout == "total_force" or len(example.walk.windows_bw)):
+                observation = Observation(example.whole.features, example.walk)
+                rows.append({name: each.score(each.run(observation)) for name, each in predictors.items()})
+                classes.append(class_of(example.person, task))
+    return UnseenScores(np.array(classes), {name: np.array([row[name] for row in rows]) for name in rows[0]})
+
+
+def _task_spec(models: Mapping[ModelName, fuzzy.Exported], unseen: UnseenScores, settings: Settings) -> TaskSpec:
+    voters = [name for name in settings.voters if name in models]
+    consensus = fit_calibration(unseen.of(voters), unseen.classes)
+    return TaskSpec(
+        models={
+            name: exported.spec.model_copy(update={"calibration": fit_calibration(unseen.of([name]), unseen.classes)})
+            for name, exported in models.items()
+        },
+        voters=voters,
+        consensus=consensus,
+        floors=conformal_floors(consensus.probabilities(unseen.of(voters)), unseen.classes),
+    )
+
+
+def _layout_spec(
+    examples: Sequence[Example],
+    layout: Layout,
+    specs: Mapping[Slot, TaskSpec],
+    unseen: Mapping[Slot, UnseenScores],
+    folds: int,
+) -> LayoutSpec:
+    table, healthy = (
+        feature_table(examples, feature_names(layout), "diagnosis"),
+        references.fit_healthy(examples, layout),
+    )
+    tasks = {task: spec for (own, task), spec in specs.items() if own == layout}
+    return LayoutSpec(
+        features=table.names,
+        tasks=tasks,
+        training_range=references.fit_training_range(
+            table.values, [person.id for person in table.people], table.weights
+        ),
+        healthy=healthy,
+        stride_noise=references.fit_stride_noise(examples, layout, healthy),
+        validation=_training_validation(tasks, {task: unseen[layout, task] for task in tasks}, folds),
+    )
+
+
+def _training_validation(tasks: Mapping[Task, TaskSpec], unseen: Mapping[Task, UnseenScores], folds: int) -> Validation:
+    together = {task: spec.consensus.probabilities(unseen[task].of(spec.voters)) for task, spec in tasks.items()}
+    classes = unseen["diagnosis"].classes
+    figures = {str(name): diagnosis_figures(classes, scores) for name, scores in unseen["diagnosis"].scores.items()}
+    severity = (
+        severity_figures(unseen["severity"].classes, together["severity"].argmax(axis=0))
+        if "severity" in tasks
+        else None
+    )
+    method = (
+        f"{folds}-fold cross-validation by person during training. The consensus was weighted and calibrated on "
+        "the same predictions, so its figures are slightly optimistic."
+    )
+    return summarise_validation(
+        method, {**figures, "consensus": diagnosis_figures(classes, together["diagnosis"][1])}, severity
+    )

@@ -1,0 +1,162 @@
+"""The activity and gait phase models: their data sets, fitting, and leaving one person out."""
+
+import hashlib
+import re
+import zipfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from gaitlens.arrays import Floats, Ints
+from gaitlens.converters.tabular import export_table_graph
+from gaitlens.errors import RefusalError
+from gaitlens.explain.rules import describe_learned_rules
+from gaitlens.models import MLIT2FELMClassifier
+from gaitlens.runtime.bundle import Bundle
+from gaitlens.runtime.manifest import ImuSpec, ImuTask
+from gaitlens.runtime.movement import follow_cycle
+from gaitlens.signals.imu import LEGS, SHANKS, read_imu
+from gaitlens.signals.imu_features import ACTIVITY_FEATURES, PHASE_FEATURES, activity_features, phase_features
+from gaitlens.signals.options import ReadOptions
+from gaitlens.signals.tables import open_table
+from gaitlens.training.jobs import Job
+from gaitlens.training.references import fit_training_range
+
+ARCHIVES: dict[ImuTask, str] = {"activity": "dsads_walking.zip", "phases": "bliss_phases.zip"}
+CLASSES: dict[ImuTask, list[str]] = {
+    "activity": ["level_walking", "uphill", "stairs_up", "stairs_down"],
+    "phases": ["LR", "MST", "TS", "PSW", "ISW", "MSW", "TSW"],
+}
+SETTINGS: dict[ImuTask, dict[str, Any]] = {
+    "activity": {"hidden_rules": (128,), "n_rules": 100, "c": 1e3, "width": (1.3, 1.5)},
+    "phases": {"hidden_rules": (96,), "n_rules": 210, "c": 100.0, "width": (0.45, 0.5)},
+}
+SHIPPED_VARIANT = "karnik_mendel"
+# Published accuracies for activities and for gait events.
+VARIANTS: dict[str, tuple[dict[str, Any], dict[ImuTask, float]]] = {
+    "karnik_mendel": ({}, {"activity": 0.9997, "phases": 0.9984}),
+    "nie_tan": ({"reduction": "nie_tan"}, {}),
+    "kernel": ({"kernel": True, "hidden_c": 1e3, "c": 1e3}, {"activity": 0.9998, "phases": 0.9993}),
+}
+_ACTIVITY_OF = {"05": 2, "06": 3, "09": 0, "10": 0, "11": 1}
+_TILT_DEG = 6
+_PHASE_STEP = 13
+_KERNEL_ROWS = 700
+_NOISE_DB = 50
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`labels` has one class for an activity segment, and one for each sample of a phase trial."""
+
+    person: str
+    values: Floats
+    labels: Ints
+
+
+@cache
+def load_trials(folder: Path, task: ImuTask) -> list[Trial]:
+    archive = zipfile.ZipFile(folder / ARCHIVES[task])
+    trials: dict[bytes, Trial] = {}  # by content, since some trials are published twice
+    for name in sorted(archive.namelist()):
+        if (match := re.search(r"a(\d\d)/(p\d+)/s\d+\.txt$", name)) and match[1] in _ACTIVITY_OF:
+            values = read_imu(archive.read(name), LEGS, ReadOptions()).values
+            trial = Trial(match[2], values, np.array([_ACTIVITY_OF[match[1]]]))
+        elif match := re.search(r"(AB\d+)_Trial_\d+\.csv$", name):
+            table = open_table(archive.read(name), ReadOptions())
+            labels = table.read([table.header[-1].index("phase")])[0, :: SHANKS.published_rate_hz // SHANKS.rate_hz]
+            trial = Trial(match[1], read_imu(b"", SHANKS, ReadOptions(), table).values, labels.astype(int))
+        else:
+            continue
+        trials.setdefault(hashlib.sha256(trial.values.tobytes()).digest(), trial)
+    return list(trials.values())
+
+
+def imu_jobs(folder: Path, seed: int, variants: Sequence[str] = tuple(VARIANTS)) -> dict[str, Job[dict[str, Any]]]:
+    if not all(zipfile.is_zipfile(folder / name) for name in ARCHIVES.values()):
+        raise RefusalError("unknown_dataset", f"{folder} must hold {' and '.join(ARCHIVES.values())}.")
+    return {
+        f"imu {task} {variant}": partial(
+            _leave_one_out, folder=folder.absolute(), task=task, variant=variant, seed=seed
+        )
+        for task in ARCHIVES
+        for variant in variants
+    }
+
+
+def with_imu_models(bundle: Bundle, folder: Path, seed: int, figures: Sequence[dict[str, Any]]) -> Bundle:
+    """`figures` are the results of `imu_jobs`."""
+    specs, files = {}, dict(bundle.files)
+    for task in ARCHIVES:
+        trials = load_trials(folder, task)
+        rows, classes, people = _training_rows(task, trials, seed)
+        model = _fit(task, SHIPPED_VARIANT, rows, classes, seed)
+        features = ACTIVITY_FEATURES if task == "activity" else PHASE_FEATURES
+        conclusions = [f"lean {CLASSES[task][k].replace('_', ' ')}" for k in model.consequents_.argmax(axis=1)]
+        firing = model.firing_strengths(rows)[:, 1]
+        specs[task] = ImuSpec(
+            file=f"{task}.onnx",
+            classes=CLASSES[task],
+            rule_texts=describe_learned_rules(rows, firing, conclusions, features, "the movement"),
+            training_range=fit_training_range(rows, people, np.ones(len(rows))),
+            accuracy=next(row["clean"] for row in figures if (row["task"], row["variant"]) == (task, SHIPPED_VARIANT)),
+            method="Leaving one person out.",
+            people=sorted(set(people)),
+        )
+        files[specs[task].file] = export_table_graph(model, precision="single").SerializeToString()
+    return Bundle.of(bundle.manifest.model_copy(update={"imu": specs}), files)
+
+
+def _training_rows(task: ImuTask, trials: Sequence[Trial], seed: int) -> tuple[Floats, Ints, list[str]]:
+    if task == "activity":
+        # Each leg's sensor is tilted at random, since no two people strap one on alike.
+        tilts = np.random.default_rng(seed).normal(0, np.radians(_TILT_DEG), (2 * len(trials), 3))
+        axes = np.stack([trial.values for trial in trials]).reshape(len(trials), 2, 2, 3, -1)
+        tilted = Rotation.from_rotvec(tilts).as_matrix().reshape(-1, 2, 1, 3, 3) @ axes
+        rows, labels = activity_features(tilted.reshape(len(trials), 12, -1)), [trial.labels for trial in trials]
+    else:
+        samples = [np.arange(i % _PHASE_STEP, trial.values.shape[1], _PHASE_STEP) for i, trial in enumerate(trials)]
+        rows = np.concatenate([phase_features(trial.values, at) for trial, at in zip(trials, samples, strict=True)])
+        labels = [trial.labels[at] for trial, at in zip(trials, samples, strict=True)]
+    return rows, np.concatenate(labels), [trial.person for trial, own in zip(trials, labels, strict=True) for _ in own]
+
+
+def _fit(task: ImuTask, variant: str, rows: Floats, classes: Ints, seed: int) -> MLIT2FELMClassifier:
+    model = MLIT2FELMClassifier(**(SETTINGS[task] | VARIANTS[variant][0]), random_state=seed)
+    # The kernel variant has a rule for each row, and its cost grows with their square.
+    kept = np.random.default_rng(seed).permutation(len(rows))[: _KERNEL_ROWS if model.kernel else None]
+    return model.fit(rows[kept], classes[kept])
+
+
+def _leave_one_out(_: object, folder: Path, task: ImuTask, variant: str, seed: int) -> dict[str, Any]:
+    trials, rng = load_trials(folder, task), np.random.default_rng(seed)
+    conditions: dict[str, Callable[[Floats], Floats]] = {
+        "clean": lambda values: values,
+        "noisy": lambda values: (
+            values
+            + rng.standard_normal(values.shape)
+            * np.sqrt(np.square(values).mean(axis=1, keepdims=True) / 10 ** (_NOISE_DB / 10))
+        ),
+    }
+    accuracy: dict[str, list[float]] = {name: [] for name in conditions}
+    for person in sorted({trial.person for trial in trials}):
+        rows, classes, _people = _training_rows(task, [trial for trial in trials if trial.person != person], seed)
+        model, unseen = _fit(task, variant, rows, classes, seed), [trial for trial in trials if trial.person == person]
+        for name, alter in conditions.items():
+            said = _predict(task, model, [alter(trial.values) for trial in unseen])
+            accuracy[name].append(float(np.mean(said == np.concatenate([trial.labels for trial in unseen]))))
+    means = {name: round(float(np.mean(each)), 4) for name, each in accuracy.items()}
+    published = VARIANTS[variant][1].get(task)
+    return {"task": task, "variant": variant, "published": published, "worst_person": min(accuracy["clean"]), **means}
+
+
+def _predict(task: ImuTask, model: MLIT2FELMClassifier, signals: Sequence[Floats]) -> Ints:
+    if task == "activity":
+        return np.asarray(model.predict(activity_features(np.stack(signals))))
+    rows = (phase_features(values, np.arange(values.shape[1])) for values in signals)
+    return np.concatenate([follow_cycle(model.class_scores(each)) for each in rows])

@@ -1,0 +1,47 @@
+"""Independent jobs on the same examples, on all cores, in any order."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from multiprocessing import get_context
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from gaitlens.threads import available_cores
+from gaitlens.training.examples import Example
+
+Result = TypeVar("Result")
+Job = Callable[[Sequence[Example]], Result]
+# Called with the jobs done and the jobs in all.
+OnProgress = Callable[[int, int], None]
+
+_examples: Sequence[Example] = ()
+
+
+def run_jobs(
+    jobs: Mapping[str, Job[Result]], examples: Sequence[Example], workers: int | None
+) -> Iterator[tuple[str, Result]]:
+    """Each job's name and result, as it finishes. `workers` of None means one for each core."""
+    workers = min(workers or available_cores(), len(jobs))
+    if workers <= 1:
+        for name, job in jobs.items():
+            yield name, _run(job, examples)
+        return
+    # Spawned, because a forked child can inherit a locked thread pool from numpy or torch.
+    pool = ProcessPoolExecutor(workers, get_context("spawn"), _keep, (examples,))
+    try:
+        names = {pool.submit(_run, job): name for name, job in jobs.items()}
+        for future in as_completed(names):
+            yield names[future], future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _keep(examples: Sequence[Example]) -> None:
+    global _examples
+    _examples = examples
+
+
+def _run(job: Job[Any], examples: Sequence[Example] | None = None) -> Any:
+    with threadpool_limits(1):
+        return job(_examples if examples is None else examples)

@@ -1,0 +1,190 @@
+"""Each paper's own experiment, beside its published figure. Most are not split by person, and say so."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gaitlens.models import IT2FNNClassifier
+from gaitlens.models.it2_fnn import PAPER_SETTINGS
+from gaitlens.signals.catalogue import PAPER_FEATURES
+from gaitlens.training.cohort import can_learn_stages
+from gaitlens.training.examples import Example, feature_table
+from gaitlens.training.jobs import Job
+from gaitlens.training.metrics import auc
+from gaitlens.training.splits import deal_folds, split
+
+STUDIES = ("Ga", "Ju", "Si")
+# Published accuracies, in the order of STUDIES.
+_IT2_FNN = (0.9292, 0.8583, 0.8333)
+_IT2_FNN_RULES = (8, 3, 4)
+_IT2_FNN_NOISE = {
+    (0.1, "type 2"): (0.9196, 0.8974, 0.8125),
+    (0.1, "type 1"): (0.8928, 0.8632, 0.8125),
+    (0.3, "type 2"): (0.8303, 0.8376, 0.7656),
+    (0.3, "type 1"): (0.8482, 0.8034, 0.6718),
+}
+_IT2_FNN_ONLINE = {"before": (0.9292, 0.75, 0.8166), "after": (0.938, 0.8333, 0.875)}
+_Q_BTDNN = {
+    "q_learning": (0.9149, 0.9091, 0.9219),
+    "momentum": (0.766, 0.8182, 0.8281),
+    "gradient_descent": (0.7012, 0.7273, 0.7813),
+}
+_SINCPD = {"diagnosis": 0.9815, "severity": 0.9722}
+Rows = list[dict[str, Any]]
+
+
+def paper_jobs(seed: int) -> dict[str, Job[Rows]]:
+    jobs: dict[str, Callable[..., Rows]] = {"it2_fnn": _it2_fnn, "noise": _noise, "online": _online, "sincpd": _sincpd}
+    jobs |= {f"q_btdnn {rule}": partial(_q_btdnn, rule=rule) for rule in _Q_BTDNN}
+    return {f"paper {name}": partial(job, seed=seed) for name, job in jobs.items()}
+
+
+def _paper_table(examples: Sequence[Example]) -> tuple[np.ndarray, ...]:
+    """The features, and each walk's class, study and person."""
+    table = feature_table(examples, PAPER_FEATURES, "diagnosis", crops=False)
+    return table.values, table.classes, *(np.array([getattr(p, key) for p in table.people]) for key in ("study", "id"))
+
+
+def _paper_model(rules: int, seed: int) -> IT2FNNClassifier:
+    model: IT2FNNClassifier = IT2FNNClassifier(rules, random_state=seed).set_params(**PAPER_SETTINGS)
+    return model
+
+
+def _it2_fnn(examples: Sequence[Example], seed: int) -> Rows:
+    """Leaving out one walk within each study, and for contrast one person."""
+    values, classes, studies, ids = _paper_table(examples)
+    rows = []
+    for study, rules, published in zip(STUDIES, _IT2_FNN_RULES, _IT2_FNN, strict=True):
+        row: dict[str, Any] = {"study": study, "published": published}
+        for protocol, groups in (("ours", np.arange(len(ids))), ("by_person", ids)):
+            right = []
+            for group in np.unique(groups[studies == study]):
+                train, test = (studies == study) & (groups != group), groups == group
+                right += (
+                    _paper_model(rules, seed).fit(values[train], classes[train]).predict(values[test]) == classes[test]
+                ).tolist()
+            row[protocol] = float(np.mean(right))
+        rows.append(row)
+    return rows
+
+
+def _noise(examples: Sequence[Example], seed: int) -> Rows:
+    """Section 4.5: ten rules, one walk left out, and Gaussian noise on its features scaled to 0..1."""
+    values, classes, studies, _ = _paper_table(examples)
+    rng, right = np.random.default_rng(seed), {key: np.empty(len(classes)) for key in _IT2_FNN_NOISE}
+    for walk in range(len(classes)):
+        train = np.arange(len(classes)) != walk
+        model = _paper_model(10, seed).fit(values[train], classes[train])
+        noise = rng.standard_normal((50, values.shape[1])) * np.ptp(values[train], axis=0)
+        # The type-1 twin has the same rules, and one width midway between the two.
+        widths = {"type 2": model.widths_, "type 1": model.widths_.mean(axis=0, keepdims=True)}
+        for deviation, kind in right:
+            model.widths_ = widths[kind]
+            right[deviation, kind][walk] = np.mean(model.predict(values[walk] + deviation * noise) == classes[walk])
+    return [
+        {
+            "noise": noise,
+            "model": kind,
+            "study": study,
+            "published": figure,
+            "ours": float(right[noise, kind][studies == study].mean()),
+        }
+        for (noise, kind), published in _IT2_FNN_NOISE.items()
+        for study, figure in zip(STUDIES, published, strict=True)
+    ]
+
+
+def _online(examples: Sequence[Example], seed: int) -> Rows:
+    """Section 4.4: batch learning on Ga, then online learning on Ju. Only Si stays unseen throughout."""
+    values, classes, studies, _ = _paper_table(examples)
+    model, rows = _paper_model(8, seed).fit(values[studies == "Ga"], classes[studies == "Ga"]), []
+    for state, published in _IT2_FNN_ONLINE.items():
+        if state == "after":
+            model.learn_online(values[studies == "Ju"], classes[studies == "Ju"])
+        for study, figure in zip(STUDIES, published, strict=True):
+            accuracy = model.score(values[studies == study], classes[studies == study])
+            rows.append(
+                {"state": state, "rules": len(model.centres_), "study": study, "published": figure, "ours": accuracy}
+            )
+    return rows
+
+
+def _sincpd(examples: Sequence[Example], seed: int) -> Rows:
+    """A fifth of the 10 s windows held out at random, and for contrast a fifth of the people."""
+    import torch
+
+    from gaitlens.models.sincpd import SincPDSettings, fit_sincpd
+    from gaitlens.models.windows import LabelledWindows
+
+    torch.set_num_threads(1)
+    settings = SincPDSettings(
+        view="difference", gain_jitter=0, fine_tune_steps=2500, severity_dense=(128, 64), severity_steps=1000
+    )
+    # Tiles of a walk can overlap a little; cutting afresh keeps any sample from being on both sides.
+    length = examples[0].walk.windows_bw.shape[-1]
+    cut = [
+        (e.person, e.walk.force_bw[..., at : at + length])
+        for e in examples
+        for at in range(0, e.walk.gap.size - length, length)
+    ]
+    windows = np.stack([window for _, window in cut])
+    truths = {
+        "diagnosis": np.array([int(person.patient) for person, _ in cut]),
+        "severity": np.array([-1 if person.stage_index is None else person.stage_index for person, _ in cut]),
+    }
+    people = deal_folds((example.person for example in examples), 5, seed)[0]
+    splits = {
+        "ours": np.random.default_rng(seed).random(len(cut)) < 0.2,
+        "by_person": np.array([person.id in people for person, _ in cut]),
+    }
+    rows: Rows = [{"task": task, "published": published} for task, published in _SINCPD.items()]
+    for protocol, test in splits.items():
+        diagnoses, stages = (
+            LabelledWindows(list(windows[kept][:, None]), truth[kept], np.ones(kept.sum()))
+            for truth in truths.values()
+            for kept in [~test & (truth >= 0)]
+        )
+        with_stages = fit_sincpd(diagnoses, stages, settings, seed)
+        with torch.no_grad():
+            outputs = with_stages(torch.from_numpy(windows[test]))
+        for row, scores, truth in zip(rows, outputs, truths.values(), strict=False):
+            row[protocol] = float(np.mean((scores.argmax(dim=1).numpy() == truth[test])[truth[test] >= 0]))
+    return rows
+
+
+def _q_btdnn(examples: Sequence[Example], rule: Any, seed: int) -> Rows:
+    """Ten folds of people within each study as in the paper, and five folds of everyone."""
+    import torch
+
+    from gaitlens.models.q_btdnn import QBTDNNSettings
+    from gaitlens.training.networks import train_q_btdnn
+
+    torch.set_num_threads(1)
+    settings, rows = replace(QBTDNNSettings(), training=rule), []
+    for study, published in zip((*STUDIES, "all"), (*_Q_BTDNN[rule], None), strict=True):
+        own = [example for example in examples if study in (example.person.study, "all")]
+        people, judged = {example.person for example in own}, []
+        for fold in deal_folds(people, 5 if study == "all" else 10, seed):
+            training, unseen = split(own, fold)
+            network = train_q_btdnn(training, can_learn_stages(people), settings, seed)
+            with torch.no_grad():
+                logits = [network(torch.from_numpy(example.walk.windows_bw)).mean(dim=0) for example in unseen]
+            # The likeliest of the four outputs decides, as in the paper.
+            judged += [
+                (e.person.patient, int(z.argmax()) > 0, -float(z.log_softmax(0)[0]))
+                for e, z in zip(unseen, logits, strict=True)
+            ]
+        patient, said, score = np.array(judged).T
+        rows.append(
+            {
+                "rule": rule,
+                "study": study,
+                "published": published,
+                "ours": float(np.mean(patient == said)),
+                "auc": auc(patient, score),
+            }
+        )
+    return rows

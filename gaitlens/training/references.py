@@ -1,0 +1,61 @@
+"""The aggregates that a result is set beside: healthy ranges, the training range and measurement noise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gaitlens.arrays import Floats
+from gaitlens.models.similarity import similarity
+from gaitlens.runtime.manifest import HealthyReference, TrainingRange
+from gaitlens.runtime.progress import MEASURES
+from gaitlens.signals.catalogue import feature_names
+from gaitlens.signals.recording import Layout
+from gaitlens.training.examples import Example, Measured
+
+_RANGE_QUANTILES = (0.002, 0.998)
+_FLAGGED_SHARE = 0.02
+
+
+def fit_healthy(examples: Sequence[Example], layout: Layout) -> HealthyReference:
+    healthy = [example for example in examples if example.scored and not example.person.patient]
+    granules = np.array([example.whole.granules[layout] for example in healthy])
+    average = granules.mean(axis=(0, 1))
+    # Each person is compared with the average of the others, as a new person would be.
+    scores = [similarity(own, (average * len(healthy) - own.mean(axis=0)) / (len(healthy) - 1)) for own in granules]
+    cycles = [example.walk.cycles_bw(foot).sum(axis=0).mean(axis=1) for example in healthy for foot in (0, 1)]
+    return HealthyReference(
+        ranges={
+            name: np.quantile([example.whole.features[name] for example in healthy], [0.05, 0.95]).tolist()
+            for name in feature_names(layout)
+        },
+        granules=average.round(5).tolist(),
+        similarity_percentiles=np.percentile(scores, np.arange(101)).tolist(),
+        cycle_band_bw=np.quantile(cycles, [0.05, 0.5, 0.95], axis=0).astype(float).round(4).tolist(),
+    )
+
+
+def fit_training_range(values: Floats, people: Sequence[str], weights: Floats) -> TrainingRange:
+    """The threshold is what 2% of rows exceed when their own person is left out of the ranges."""
+    ids, excess = np.array(people), np.empty(len(values))
+    for person in set(people):
+        own = ids == person
+        excess[own] = _range_of(values[~own], 0).excess(values[own]).sum(axis=1)
+    return _range_of(values, float(np.quantile(excess, 1 - _FLAGGED_SHARE, weights=weights, method="inverted_cdf")))
+
+
+def _range_of(values: Floats, threshold: float) -> TrainingRange:
+    low, high = np.quantile(values, _RANGE_QUANTILES, axis=0).tolist()
+    return TrainingRange(low=low, high=high, threshold=threshold)
+
+
+def fit_stride_noise(examples: Sequence[Example], layout: Layout, healthy: HealthyReference) -> dict[str, float]:
+    """From split walks, such that 95% of the differences between halves lie within 1.96 standard errors."""
+    average = np.array(healthy.granules)
+
+    def measures(part: Measured) -> Floats:
+        known = part.features | {"similarity": float(similarity(part.granules[layout], average))}
+        return np.array([known[name] for name in MEASURES])
+
+    pairs = [example.halves for example in examples if example.scored and len(example.halves) == 2]
+    scaled = [np.abs(measures(a) - measures(b)) / np.sqrt(1 / a.strides + 1 / b.strides) for a, b in pairs]
+    return dict(zip(MEASURES, (np.quantile(scaled, 0.95, axis=0) / 1.96).tolist(), strict=True)) if pairs else {}

@@ -1,0 +1,119 @@
+"""A bundle with other IT2-FNN rules: an expert's, or those that online learning added. No torch."""
+
+from collections.abc import Iterable, Sequence
+
+from gaitlens.converters.tabular import export_table_graph
+from gaitlens.errors import RefusalError
+from gaitlens.explain.rules import RuleBase
+from gaitlens.runtime.bundle import Bundle
+from gaitlens.runtime.manifest import BundleId, ModelSpec, Task
+from gaitlens.runtime.pipeline import Pipeline
+from gaitlens.schema import Schema
+from gaitlens.signals.recording import Layout, Recording
+from gaitlens.training.examples import Example, feature_table
+from gaitlens.training.fuzzy import model_of, rule_base_of
+from gaitlens.training.rule_files import MOST_RULES
+
+
+class Decision(Schema):
+    """A label or a stage, with the probability behind it and IT2-FNN's own."""
+
+    answer: str
+    probability: float | None
+    it2_fnn_probability: float | None
+
+
+class Compared(Schema):
+    file: str
+    before: Decision
+    after: Decision
+    changed: bool
+
+
+class RuleChange(Schema):
+    parent: BundleId
+    bundle: BundleId
+    rules_before: int
+    rules_after: int
+    walks: list[Compared]
+
+
+def rules_of(bundle: Bundle, layout: Layout, task: Task) -> tuple[ModelSpec, RuleBase]:
+    tasks = bundle.manifest.layouts[layout].tasks if layout in bundle.manifest.layouts else {}
+    spec = tasks[task].models["it2_fnn"] if task in tasks else None
+    if spec is None or spec.rule_base is None:
+        raise RefusalError("model_missing", f"This bundle has no {task} rules for {layout}. See `gaitlens models`.")
+    return spec, spec.rule_base
+
+
+def with_rules(
+    parent: Bundle, layout: Layout, task: Task, base: RuleBase, how: str, subjects: Iterable[str] = ()
+) -> Bundle:
+    spec, before = rules_of(parent, layout, task)
+    manifest, files = parent.manifest.model_copy(update={"parent": parent.id}, deep=True), dict(parent.files)
+    if base == before:
+        return Bundle.of(manifest, files)
+    # A file of its own, because two layouts may share the parent's.
+    file = f"{layout}_{task}_it2_fnn_edited.onnx"
+    files[file] = export_table_graph(model_of(base)).SerializeToString()
+    manifest.layouts[layout].tasks[task].models["it2_fnn"] = spec.model_copy(update={"file": file, "rule_base": base})
+    manifest.layouts[layout] = manifest.layouts[layout].model_copy(update={"validation": None})
+    everyone = sorted({*manifest.training.subjects, *subjects})
+    update = {
+        "version": f"{parent.id.version.partition('+')[0]}+edit{len(manifest.changes) + 1}",
+        "changes": [*manifest.changes, f"The {task} rules for {layout} were {how}."],
+        "training": manifest.training.model_copy(update={"subjects": everyone}),
+    }
+    return Bundle.of(manifest.model_copy(update=update), files)
+
+
+def learn_rules(
+    parent: Bundle, layout: Layout, task: Task, examples: Sequence[Example], coverage: float, narrowing: float
+) -> Bundle:
+    spec, base = rules_of(parent, layout, task)
+    if layout == "sensors16" and any(example.walk.layout != layout for example in examples):
+        raise RefusalError("bad_option", "Some walks have one force a foot. Learn with --layout total_force.")
+    table = feature_table(examples, spec.features, task, crops=False)
+    if not table.people:
+        raise RefusalError("bad_cohort", f"No walk is usable and labelled for {task}.")
+    model = model_of(base).learn_online(table.values, table.classes, coverage=coverage, narrowing=narrowing)
+    if len(model.centres_) > MOST_RULES:
+        raise RefusalError("bad_option", f"That would make over {MOST_RULES} rules. Lower --coverage.")
+    learned = base if len(model.centres_) == len(base.centres) else rule_base_of(model)
+    return with_rules(
+        parent, layout, task, learned, "extended by online learning", (person.id for person in table.people)
+    )
+
+
+def compare(
+    parent: Bundle, child: Bundle, layout: Layout, task: Task, walks: Iterable[tuple[str, Recording]]
+) -> RuleChange:
+    pipelines, compared = [Pipeline(parent), Pipeline(child)], []
+    for name, recording in walks:
+        seen = recording.totals_only() if layout == "total_force" else recording
+        try:
+            before, after = (_decide(pipeline, task, seen) for pipeline in pipelines)
+        except RefusalError as refusal:
+            raise refusal.about(name) from None
+        compared.append(Compared(file=name, before=before, after=after, changed=before.answer != after.answer))
+    counts = [len(rules_of(bundle, layout, task)[1].centres) for bundle in (parent, child)]
+    return RuleChange(parent=parent.id, bundle=child.id, rules_before=counts[0], rules_after=counts[1], walks=compared)
+
+
+def _decide(pipeline: Pipeline, task: Task, recording: Recording) -> Decision:
+    result = pipeline.assess(recording, "none", sections=task).assessment
+    if result.diagnosis:
+        own = result.diagnosis.models.get("it2_fnn")
+        return Decision(
+            answer=result.diagnosis.label,
+            probability=result.diagnosis.probability,
+            it2_fnn_probability=own.probability if own else None,
+        )
+    if result.severity is None or result.severity.probabilities is None:
+        return Decision(answer="no stage", probability=None, it2_fnn_probability=None)
+    stage = f"{result.severity.stage:g}"
+    return Decision(
+        answer=f"stage {stage}",
+        probability=result.severity.probabilities[stage],
+        it2_fnn_probability=result.severity.models["it2_fnn"].probabilities[stage],
+    )

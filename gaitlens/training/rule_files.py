@@ -1,0 +1,152 @@
+"""IT2-FNN's rule base as a YAML file in real units, and back. docs/rules.md describes the format."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import yaml
+from pydantic import ConfigDict, Field, ValidationError
+
+from gaitlens.errors import RefusalError
+from gaitlens.explain.rules import ANY_VALUE_WIDTH, RuleBase
+from gaitlens.runtime.manifest import CLASSES, ModelSpec, Task
+from gaitlens.schema import Schema
+from gaitlens.signals.catalogue import BY_NAME
+from gaitlens.signals.recording import Layout
+from gaitlens.signals.tables.dialect import decode, to_ascii_compatible
+
+FORMAT_VERSION = 1
+MOST_RULES = 200
+_GUIDE = """\
+# IT2-FNN rules, in real units. Edit them, then run `gaitlens rules apply`.
+# A condition holds fully at its centre and fades over its width, which is given as [lower, upper].
+# A rule is as strong as its weakest condition. `then` gives each class's share, adding up to 1.
+# Values outside a feature's range count as the nearer end of it.
+# You may change any number, delete conditions, and add or delete rules.
+"""
+Number = Annotated[float, Field(ge=-1e9, le=1e9)]
+Width = Annotated[float, Field(ge=1e-9, le=1e9)]
+
+
+class _Strict(Schema):
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+
+
+class _Feature(_Strict):
+    means: str = ""
+    unit: str
+    range: tuple[Number, Number]
+
+
+class _Condition(_Strict):
+    centre: Number
+    width: tuple[Width, Width]
+
+
+class _Rule(_Strict):
+    rule: int | None = None
+    conditions: dict[str, _Condition] = Field(alias="if", min_length=1)
+    then: dict[str, Annotated[float, Field(ge=0, le=1)]] | str
+
+
+class RuleFile(_Strict):
+    format_version: int
+    layout: Layout
+    task: Task
+    features: dict[str, _Feature]
+    rules: list[_Rule] = Field(min_length=1, max_length=MOST_RULES)
+
+    def rule_base(self, names: list[str]) -> RuleBase:
+        """For the bundle's model, which reads the features `names`."""
+        if set(self.features) != set(names):
+            raise _fault(f"`features` must list exactly this bundle's: {', '.join(names)}. Export from the same bundle")
+        limits = np.array([self.features[name].range for name in names]).T
+        for name, low, high in zip(names, *limits, strict=True):
+            if self.features[name].unit != BY_NAME[name].unit or low > high:
+                raise _fault(f"{name} is measured in {BY_NAME[name].unit}, and its range runs from low to high")
+        centres = np.tile(limits.mean(axis=0), (len(self.rules), 1))
+        widths = np.full((2, *centres.shape), ANY_VALUE_WIDTH)
+        for i, rule in enumerate(self.rules):
+            for name, condition in rule.conditions.items():
+                if name not in names:
+                    raise _fault(f"rule {i + 1} uses {name}, which is not among `features`")
+                if condition.width[0] > condition.width[1]:
+                    raise _fault(f"rule {i + 1}, {name}: the lower width is greater than the upper")
+                centres[i, names.index(name)], widths[:, i, names.index(name)] = condition.centre, condition.width
+        consequents = [self._shares(number, rule.then) for number, rule in enumerate(self.rules, 1)]
+        return RuleBase(
+            limits=limits.tolist(), centres=centres.tolist(), widths=widths.tolist(), consequents=consequents
+        )
+
+    def _shares(self, number: int, then: dict[str, float] | str) -> list[float]:
+        classes, shares = CLASSES[self.task], {then: 1.0} if isinstance(then, str) else then
+        if not set(shares) <= set(classes) or abs(sum(shares.values()) - 1) > 1e-3:
+            raise _fault(f"rule {number}: `then` must share 1 among {', '.join(classes)}")
+        return [shares.get(name, 0.0) for name in classes]
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML keeps the last of two equal keys without a word, which would drop an edit."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        keys = [str(key.value) for key, _ in node.value]
+        for (key, _), name in zip(node.value, keys, strict=True):
+            if keys.count(name) > 1:
+                raise _fault(f"line {key.start_mark.line + 1}: {name} is given twice")
+        return super().construct_mapping(node, deep)
+
+
+def write_rules(spec: ModelSpec, base: RuleBase, layout: Layout, task: Task) -> str:
+    features = {
+        name: {"means": BY_NAME[name].label, "unit": BY_NAME[name].unit, "range": [low, high]}
+        for name, low, high in zip(spec.features, *base.limits, strict=True)
+    }
+    rules = [
+        {
+            "rule": i + 1,
+            "if": {
+                name: {"centre": centre, "width": [lower, upper]}
+                for name, centre, lower, upper in zip(
+                    spec.features, centres, *(each[i] for each in base.widths), strict=True
+                )
+                if lower < ANY_VALUE_WIDTH
+            },
+            "then": dict(zip(CLASSES[task], base.consequents[i], strict=True)),
+        }
+        for i, centres in enumerate(base.centres)
+    ]
+    document = {"format_version": FORMAT_VERSION, "layout": layout, "task": task, "features": features, "rules": rules}
+    return _GUIDE + yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=160)
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes each condition and feature on a line of its own."""
+
+    def represent_mapping(self, tag: str, mapping: Any, flow_style: bool | None = None) -> yaml.MappingNode:
+        return super().represent_mapping(tag, mapping, True if {"centre", "unit"} & set(mapping) else flow_style)
+
+
+def read_rules(content: bytes) -> RuleFile:
+    try:
+        document = yaml.load(decode(to_ascii_compatible(content)), _Loader)
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        if isinstance(error, RefusalError):
+            raise
+        mark = getattr(error, "problem_mark", None)
+        raise _fault(
+            f"{f'line {mark.line + 1}' if mark else 'it'} is not valid YAML. Check indents and brackets"
+        ) from None
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if not isinstance(version, int):
+        raise _fault("it has no format_version. Start from `gaitlens rules export`")
+    if version > FORMAT_VERSION:
+        raise _fault(f"format_version {version} is newer than this GaitLens reads. Upgrade GaitLens")
+    try:
+        return RuleFile.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = [str(part + 1 if isinstance(part, int) else part) for part in first["loc"]]
+        raise _fault(f"at {' > '.join(place)}: {first['msg']}") from None
+
+
+def _fault(what: str) -> RefusalError:
+    return RefusalError("bad_rules", f"The rule file cannot be used: {what}.")
