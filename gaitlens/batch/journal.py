@@ -1,0 +1,95 @@
+"""The rows scored so far, in SQLite beside the result. It is what makes a job resumable and its memory flat."""
+
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from gaitlens.batch.inputs import Item
+from gaitlens.batch.scoring import Scored
+from gaitlens.errors import RefusalError
+
+_TABLES = """
+    PRAGMA locking_mode = EXCLUSIVE;
+    PRAGMA journal_mode = WAL;
+    PRAGMA synchronous = NORMAL;
+    CREATE TABLE IF NOT EXISTS scored (name TEXT PRIMARY KEY, stamp TEXT, error_code TEXT, row TEXT);
+    DROP TABLE IF EXISTS wanted;
+    CREATE TABLE wanted (name TEXT PRIMARY KEY, path BLOB, member INTEGER, stamp TEXT, patient TEXT, place TEXT UNIQUE);
+"""
+# These failures may pass with nothing in the file changed, so they are tried again on each run.
+_FORGET = """
+    DELETE FROM scored WHERE error_code IN ('unreadable_file', 'internal_error')
+        OR stamp != (SELECT stamp FROM wanted WHERE wanted.name = scored.name)
+"""
+
+
+class Journal:
+    def __init__(self, path: Path) -> None:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._db = sqlite3.connect(path, timeout=0)
+            self._db.executescript(_TABLES)
+        except (OSError, sqlite3.DatabaseError) as error:
+            if getattr(error, "sqlite_errorname", "") == "SQLITE_BUSY":
+                raise RefusalError(
+                    "job_running", "Another job is writing this result. Wait, or choose another --out."
+                ) from None
+            raise RefusalError(
+                "unwritable_file", f"{path} cannot be used ({error}). Delete it, or choose another --out."
+            ) from None
+
+    def close(self) -> None:
+        self._db.close()
+
+    def want(self, items: Iterable[tuple[Item, str | None]], job: str) -> tuple[int, int]:
+        """Note this run's files, once each. Gives how many are scored already, and how many there are."""
+        with self._db:
+            self._db.executemany(
+                "INSERT OR IGNORE INTO wanted VALUES (?, ?, ?, ?, ?, ?)",
+                (
+                    (
+                        item.name,
+                        os.fsencode(item.path),
+                        item.member,
+                        f"{item.stamp} {job} {patient}",
+                        patient,
+                        ascii((item.path, item.member)),
+                    )
+                    for item, patient in items
+                ),
+            )
+            self._db.execute(_FORGET)
+        done, total = self._db.execute(
+            "SELECT count(row), count(*) FROM wanted LEFT JOIN scored USING (name)"
+        ).fetchone()
+        return done, total
+
+    def waiting(self, size: int) -> Iterator[list[tuple[Item, str | None]]]:
+        query = """
+            SELECT name, path, member, stamp, patient FROM wanted
+            WHERE name > ? AND NOT EXISTS (SELECT 1 FROM scored WHERE scored.name = wanted.name) ORDER BY name LIMIT ?
+        """
+        last = ""
+        while rows := self._db.execute(query, (last, size)).fetchall():
+            yield [
+                (Item(name, os.fsdecode(path), member, stamp), patient) for name, path, member, stamp, patient in rows
+            ]
+            last = rows[-1][0]
+
+    def keep(self, results: Sequence[Scored]) -> None:
+        with self._db:
+            self._db.executemany(
+                "INSERT OR REPLACE INTO scored SELECT name, stamp, ?, ? FROM wanted WHERE name = ?",
+                ((each.error_code, each.row, each.name) for each in results),
+            )
+
+    def rows(self) -> Iterator[str]:
+        """Of this run's files, in order of name."""
+        return (
+            row for (row,) in self._db.execute("SELECT row FROM wanted JOIN scored USING (name) ORDER BY wanted.name")
+        )
+
+    def failures(self) -> int:
+        count: int = self._db.execute("SELECT count(error_code) FROM wanted JOIN scored USING (name)").fetchone()[0]
+        return count

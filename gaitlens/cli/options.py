@@ -1,0 +1,82 @@
+"""What several commands share: flags, the consoles and the progress bar."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal
+
+import typer
+from rich.console import Console
+
+# File names are text, never markup.
+console = Console(markup=False, highlight=False, emoji=False)
+errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+BundleFlag = Annotated[
+    str | None,
+    typer.Option("--bundle", help="A bundle's folder or model-store tag. Else GAITLENS_BUNDLE, else the default."),
+]
+ExplainFlag = Annotated[
+    Literal["none", "standard", "full"], typer.Option(help="`full` adds SincPD's slow Shapley values.")
+]
+Pretest = Annotated[
+    float | None,
+    typer.Option(
+        "--pretest-probability", "--pretest", help="How likely Parkinson's disease was beforehand, from 0 to 1."
+    ),
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use; all cores if not given.")]
+
+_READ_FLAGS: dict[str, tuple[Any, str, str]] = {
+    "sample_rate_hz": (float, "--sample-rate", "Samples a second, where there is no time column."),
+    "time_column": (str, "--time-column", "Its name, or its number from 1."),
+    "left_column": (
+        str,
+        "--left-column",
+        "Its name or number. Several, with commas: 8 are the sensors, others are added.",
+    ),
+    "right_column": (str, "--right-column", "Likewise."),
+    "time_unit": (Literal["s", "ms", "us", "ns"], "--time-unit", "The unit of a numeric time column."),
+    "decimal": (Literal[".", ","], "--decimal", "The decimal mark."),
+    "sheet": (int, "--sheet", "The workbook's sheet, from 1."),
+}
+
+
+def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the flags for reading files, and passes them as its `options` argument."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        from gaitlens.signals.options import ReadOptions
+
+        command(options=ReadOptions(**{name: arguments.pop(name) for name in _READ_FLAGS}), **arguments)
+
+    parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
+    for name, (kind, flag, text) in _READ_FLAGS.items():
+        annotation: Any = Annotated[kind | None, typer.Option(flag, help=text, rich_help_panel="Reading files")]
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function that takes the count done and the total. In a log, each tenth gets a line."""
+    from rich.progress import MofNCompleteColumn, Progress
+
+    with Progress(
+        *Progress.get_default_columns(), MofNCompleteColumn(), console=errors, disable=not errors.is_terminal
+    ) as bar:
+        task, last_tenth = bar.add_task(description, total=None), -1
+
+        def update(done: int, total: int) -> None:
+            nonlocal last_tenth
+            bar.update(task, completed=done, total=total)
+            if bar.disable and total and 10 * done // total != last_tenth:
+                last_tenth = 10 * done // total
+                errors.print(f"{description}: {done}/{total}")
+
+        yield update

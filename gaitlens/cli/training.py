@@ -1,0 +1,102 @@
+"""`gaitlens train` and `gaitlens evaluate`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gaitlens.cli.options import AsJson, Workers, console, errors, progress_bar, with_read_flags
+from gaitlens.cli.walks import show
+from gaitlens.files import write_whole
+
+if TYPE_CHECKING:
+    from gaitlens.signals.options import ReadOptions
+    from gaitlens.training.examples import Example
+
+Data = Annotated[Path, typer.Argument(help="The PhysioNet folder or zip, or a CSV of file, subject, label and stage.")]
+Imu = Annotated[Path | None, typer.Option(help="The folder with the IMU archives, to include those models.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**31)]
+Quick = Annotated[bool, typer.Option("--quick", help="Few folds and barely trained networks, to check a cohort.")]
+
+
+@with_read_flags
+def train(
+    data: Data,
+    out: Annotated[Path, typer.Option(help="A new folder for the bundle.")],
+    options: "ReadOptions",
+    version: Annotated[str, typer.Option(help="The name that results will give for this bundle.")] = "custom",
+    evaluation: Annotated[
+        Path | None, typer.Option(help="An evaluation.json of the same data, whose figures it will state.")
+    ] = None,
+    imu: Imu = None,
+    seed: Seed = 0,
+    quick: Quick = False,
+    workers: Workers = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit every model, export it to ONNX, and write a bundle."""
+    from gaitlens.cli import printing
+    from gaitlens.runtime.bundle import require_free
+    from gaitlens.runtime.card import model_card
+    from gaitlens.training.evaluation import read_evaluation, with_figures
+    from gaitlens.training.fitting import fit_bundle, require_trainable
+    from gaitlens.training.imu import SHIPPED_VARIANT, imu_jobs, with_imu_models
+    from gaitlens.training.jobs import run_jobs
+    from gaitlens.training.settings import Settings
+
+    require_free(out)
+    settings = Settings.quick(seed) if quick else Settings(seed)
+    movement_jobs = imu_jobs(imu, seed, [SHIPPED_VARIANT]) if imu else {}
+    examples = read_examples(data, options)
+    require_trainable(examples)
+    figures = read_evaluation(evaluation, examples, settings) if evaluation else {}
+    with progress_bar("Training") as on_progress:
+        bundle = fit_bundle(examples, settings, version, workers, on_progress).bundle
+    if imu:
+        with errors.status("Training the IMU models"):
+            accuracies = figures.get("imu") or [result for _, result in run_jobs(movement_jobs, [], workers)]
+            bundle = with_imu_models(bundle, imu, seed, accuracies)
+    bundle = with_figures(bundle, figures) if figures else bundle
+    bundle.save(out)
+    errors.print(f"Wrote the bundle to {out}. Use it with --bundle.")
+    show(model_card(bundle), as_json, printing.card)
+
+
+@with_read_flags
+def evaluate(
+    data: Data,
+    options: "ReadOptions",
+    out: Annotated[Path, typer.Option(help="The folder for evaluation.json, validation.md and the plots.")] = Path(
+        "evaluation"
+    ),
+    imu: Imu = None,
+    seed: Seed = 0,
+    quick: Quick = False,
+    workers: Workers = None,
+    as_json: AsJson = False,
+) -> None:
+    """Cross-validate by person, with every step fitted inside the fold. Run it again to resume."""
+    from gaitlens.report.validation import headline, validation_files
+    from gaitlens.training import evaluation
+    from gaitlens.training.fitting import require_trainable
+    from gaitlens.training.settings import Settings
+
+    examples = read_examples(data, options)
+    require_trainable(examples)
+    settings = Settings.quick(seed) if quick else Settings(seed)
+    with progress_bar("Evaluating") as on_progress:
+        figures = evaluation.evaluate(examples, settings, out / ".checkpoints", imu, workers, on_progress)
+    document = json.dumps(figures, separators=(",", ":"))
+    for name, content in {"evaluation.json": document.encode() + b"\n", **validation_files(figures)}.items():
+        write_whole(out / name, content)
+    errors.print(f"Wrote evaluation.json and validation.md to {out}.")
+    console.print(document if as_json else headline(figures), soft_wrap=True)
+
+
+def read_examples(data: Path, options: "ReadOptions") -> "list[Example]":
+    from gaitlens.training.datasets import load_walks
+    from gaitlens.training.examples import prepare
+
+    with errors.status("Reading the walks"):
+        return prepare(load_walks(data, options, errors.print), errors.print)

@@ -1,0 +1,147 @@
+"""The commands that take one recording, or none."""
+
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
+
+import typer
+
+from gaitlens.cli.options import AsJson, BundleFlag, ExplainFlag, Pretest, errors, with_read_flags
+from gaitlens.errors import RefusalError
+from gaitlens.files import write_whole
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+    from gaitlens.signals.options import ReadOptions
+
+Result = TypeVar("Result", bound="BaseModel")
+File = Annotated[Path, typer.Argument(help="The recording; - reads standard input.", readable=False)]
+Report = Annotated[Path | None, typer.Option(help="Also write a printable HTML report to this file.")]
+
+
+@with_read_flags
+def assess(
+    file: File,
+    options: "ReadOptions",
+    as_json: AsJson = False,
+    report: Report = None,
+    explain: ExplainFlag = "standard",
+    pretest_probability: Pretest = None,
+    fhir: Annotated[bool, typer.Option("--fhir", help="Print a FHIR R4 transaction Bundle.")] = False,
+    patient: Annotated[str | None, typer.Option(help="The Bundle's subject, such as Patient/123.")] = None,
+    bundle: BundleFlag = None,
+) -> None:
+    """Diagnosis, Hoehn and Yahr stage, and their reasons, for one walk."""
+    from gaitlens.cli import printing
+    from gaitlens.runtime.loading import load_pipeline
+    from gaitlens.signals.readers import read
+
+    if patient and not fhir:
+        raise RefusalError("bad_option", "--patient goes with --fhir.")
+    assessed = load_pipeline(bundle).assess(read(_content(file), options), explain, pretest_probability)
+    if report:
+        from gaitlens.report import render
+
+        _write_report(report, render.assessment_view(assessed, file.name), [file])
+    if fhir:
+        from gaitlens.service.fhir.writing import patient_context, to_bundle
+
+        print(json.dumps(to_bundle(assessed, patient_context(patient)), indent=2))
+    else:
+        show(assessed.assessment, as_json, printing.assessment)
+
+
+@with_read_flags
+def progress(
+    files: Annotated[list[Path], typer.Argument(help="One person's walks, oldest first.", readable=False)],
+    options: "ReadOptions",
+    as_json: AsJson = False,
+    report: Report = None,
+    bundle: BundleFlag = None,
+) -> None:
+    """How one person's walks changed, and whether by more than measurement noise."""
+    from gaitlens import api
+    from gaitlens.cli import printing
+
+    result = api.progress(files, options=options, bundle=bundle)
+    if report:
+        from gaitlens.report import render
+
+        _write_report(report, render.progress_view(result, [file.name for file in files]), files)
+    show(result, as_json, printing.progress)
+
+
+@with_read_flags
+def activity(file: File, options: "ReadOptions", as_json: AsJson = False, bundle: BundleFlag = None) -> None:
+    """Level walking, uphill, stairs up or stairs down, from an IMU on each leg."""
+    from gaitlens import api
+    from gaitlens.cli import printing
+
+    show(api.activity(_content(file), options=options, bundle=bundle), as_json, printing.activity)
+
+
+@with_read_flags
+def phases(file: File, options: "ReadOptions", as_json: AsJson = False, bundle: BundleFlag = None) -> None:
+    """The seven gait phases as a timeline, from an IMU on each shank."""
+    from gaitlens import api
+    from gaitlens.cli import printing
+
+    show(api.phases(_content(file), options=options, bundle=bundle), as_json, printing.phases)
+
+
+def models(as_json: AsJson = False, bundle: BundleFlag = None) -> None:
+    """The model card: what the bundle holds and how well it did."""
+    from gaitlens.cli import printing
+    from gaitlens.runtime.bundle import load_bundle
+    from gaitlens.runtime.card import model_card
+
+    show(model_card(load_bundle(bundle)), as_json, printing.card)
+
+
+def sample(
+    file: Annotated[Path | None, typer.Argument(help="Where to write it; standard output if not given.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The same as FILE.")] = None,
+    group: Literal["parkinsonian", "typical"] = "parkinsonian",
+    seconds: Annotated[int, typer.Option(min=5, max=3600)] = 120,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    bundle: BundleFlag = None,
+) -> None:
+    """Write a walk simulated from the bundle's group averages, to try GaitLens on."""
+    from gaitlens.runtime.loading import load_pipeline
+    from gaitlens.signals.recording import SIMULATED_MARK
+
+    content, file = load_pipeline(bundle).sample(group, seconds, seed), file or out
+    if file is None:
+        sys.stdout.buffer.write(content)
+        return
+    if file.is_file() and file.stat().st_size and SIMULATED_MARK.encode() not in file.read_bytes()[:100]:
+        raise RefusalError("output_exists", f"{file} exists and is not a simulated walk. Choose another name.")
+    write_whole(file, content)
+    errors.print(f"Wrote a simulated {group} walk to {file}.")
+
+
+def show(result: Result, as_json: bool, in_words: Callable[[Result], None]) -> None:
+    if as_json:
+        print(result.model_dump_json(indent=2, ensure_ascii=True))
+    else:
+        in_words(result)
+
+
+def _content(file: Path) -> bytes | Path:
+    from gaitlens.signals.tables.unpack import MOST_SENT_BYTES
+
+    return sys.stdin.buffer.read(MOST_SENT_BYTES + 1) if str(file) == "-" else file
+
+
+def _write_report(path: Path, view: str, recordings: list[Path]) -> None:
+    from gaitlens.report import render
+
+    if path.resolve() in (file.resolve() for file in recordings):
+        raise RefusalError(
+            "bad_option", "--report names the recording itself, which would be lost. Choose another name."
+        )
+    write_whole(path, render.document(view).encode())
+    errors.print(f"Wrote the report to {path}.")

@@ -1,0 +1,12 @@
+"""The BentoML service, with FHIR, CDS Hooks and the web page."""
+
+from typing import TYPE_CHECKING
+
+from gaitlens.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from gaitlens.service.bento import GaitLens
+
+__all__ = ["GaitLens"]
+# Lazily, because the command line and batch jobs write FHIR without BentoML.
+__getattr__ = lazy_exports(__name__, {"GaitLens": "bento"})

@@ -1,0 +1,30 @@
+"""One description of each route, from which both the router and the OpenAPI document are made."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pydantic import BaseModel
+from starlette.requests import Request
+from starlette.responses import Response
+
+from gaitlens.errors import RefusalError
+from gaitlens.service.guard import Handler, refuse_plainly
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """`files` is how many uploads it takes at most. Without a `summary` it stays out of the OpenAPI document.
+
+    A POST needs the API key unless it has its own way to `authenticate`.
+    """
+
+    method: str
+    path: str
+    handler: Handler
+    summary: str = ""
+    answer: type[BaseModel] | None = None
+    json: type[BaseModel] | None = None
+    files: int = 0
+    media_type: str = "application/json"
+    refuse: Callable[[RefusalError], Response] = refuse_plainly
+    authenticate: Callable[[Request], None] | None = None

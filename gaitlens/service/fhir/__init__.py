@@ -1,0 +1,1 @@
+"""FHIR R4: recordings in, transaction Bundles out."""

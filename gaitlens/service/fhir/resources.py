@@ -1,0 +1,139 @@
+"""The parts of incoming FHIR resources that we read. Whatever is carried into a result is checked here."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
+
+# FHIR strings may not be empty, nor hold control characters or unusual spaces.
+Text = Annotated[
+    str,
+    StringConstraints(max_length=1000),
+    AfterValidator(lambda text: " ".join("".join(map(_printable, text)).split()) or None),
+]
+Uri = Annotated[str, StringConstraints(pattern=r"^[!-~]{1,1000}$")]
+
+
+def _printable(character: str) -> str:
+    return character if character.isprintable() else " "
+
+
+def instant_of(time: str) -> datetime:
+    """For ordering: a partial date counts as its first moment."""
+    moment = datetime.fromisoformat({4: f"{time}-01-01", 7: f"{time}-01"}.get(len(time), time))
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _real_time(time: str) -> str:
+    try:
+        instant_of(time)
+    except ValueError:
+        raise ValueError("not a date that exists") from None
+    return time
+
+
+DateTime = Annotated[
+    str,
+    StringConstraints(
+        pattern=r"^[0-9]{4}(-[0-9]{2}(-[0-9]{2}(T[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,9})?(Z|[+-](0[0-9]|1[0-3]):[0-5][0-9]|[+-]14:00))?)?)?$"
+    ),
+    AfterValidator(_real_time),
+]
+
+
+class Element(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+    def json_object(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True)
+
+
+class Identifier(Element):
+    system: Uri | None = None
+    value: Text | None = None
+
+
+class Reference(Element):
+    reference: Uri | None = None
+    type: Uri | None = None
+    identifier: Identifier | None = None
+    display: Text | None = None
+
+
+class Period(Element):
+    start: DateTime | None = None
+    end: DateTime | None = None
+
+
+class Coding(Element):
+    code: str = ""
+    display: str = ""
+
+
+class CodeableConcept(Element):
+    coding: list[Coding] = []
+    text: str = ""
+
+
+class Quantity(Element):
+    value: float = 0
+
+
+class SampledData(Element):
+    origin: Quantity
+    period: float = Field(gt=1e-6, lt=1e9, description="Milliseconds between samples.")
+    factor: float = 1
+    dimensions: int = Field(ge=1, le=100)
+    data: str
+
+
+class Component(Element):
+    code: CodeableConcept
+    valueSampledData: SampledData | None = None
+
+
+class Observation(Element):
+    resourceType: Literal["Observation"]
+    status: str = ""
+    subject: Reference | None = None
+    encounter: Reference | None = None
+    effectiveDateTime: DateTime | None = None
+    effectiveInstant: DateTime | None = None
+    effectivePeriod: Period | None = None
+    component: list[Component] = Field([], max_length=200)
+
+
+class Attachment(Element):
+    data: str | None = None
+    creation: DateTime | None = None
+
+
+class Content(Element):
+    attachment: Attachment
+
+
+class DocumentContext(Element):
+    encounter: list[Reference] = []
+    period: Period | None = None
+
+
+class DocumentReference(Element):
+    resourceType: Literal["DocumentReference"]
+    status: str = ""
+    subject: Reference | None = None
+    date: DateTime | None = None
+    content: list[Content]
+    context: DocumentContext = Field(default_factory=DocumentContext)
+
+
+class Parameter(Element):
+    name: str
+    resource: dict[str, Any] | None = None
+    valueCode: str | None = None
+    valueString: str | None = None
+    valueDecimal: float | None = None
+    valueInteger: int | None = None
+
+
+class Parameters(Element):
+    parameter: list[Parameter] = []

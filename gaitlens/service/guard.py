@@ -1,0 +1,130 @@
+"""What surrounds every route: the API key, admission, one mapping of errors, metrics and the log."""
+
+import hmac
+import logging
+import time
+import traceback
+from collections.abc import Awaitable, Callable
+from typing import Any, TypeVar
+
+import anyio
+from bentoml.metrics import Counter, Histogram
+from pydantic import BaseModel
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import JSONResponse, Response
+
+from gaitlens.errors import RefusalError
+from gaitlens.runtime.results import Assessment
+from gaitlens.service.intake import MOST_BODY_BYTES
+from gaitlens.service.settings import Settings
+
+logger = logging.getLogger("bentoml.gaitlens")
+Handler = Callable[[Request], Awaitable[Response]]
+Result = TypeVar("Result")
+_MOST_HELD_BYTES = 3 * MOST_BODY_BYTES
+
+LABELS = Counter("gaitlens_labels", "Diagnoses given.", ["label", "layout"])
+INCONCLUSIVE = Counter("gaitlens_inconclusive", "Inconclusive diagnoses, by reason.", ["reason"])
+REFUSALS = Counter("gaitlens_refusals", "Requests refused.", ["code"])
+PROBABILITY = Histogram("gaitlens_probability", "Probabilities given.", buckets=[step / 10 for step in range(1, 11)])
+LATENCY = Histogram("gaitlens_latency_seconds", "Time to answer.", ["route"])
+
+
+def count_result(result: Assessment) -> None:
+    if diagnosis := result.diagnosis:
+        LABELS.labels(diagnosis.label, result.recording.layout).inc()
+        if diagnosis.probability is not None:
+            PROBABILITY.observe(diagnosis.probability)
+        for warning in result.warnings:
+            if warning.message in diagnosis.reasons:
+                INCONCLUSIVE.labels(warning.code).inc()
+
+
+def as_json(result: BaseModel) -> Response:
+    return Response(result.model_dump_json(), media_type="application/json")
+
+
+def refuse_plainly(refusal: RefusalError) -> Response:
+    return JSONResponse(refusal.body(), refusal.status)
+
+
+class Guard:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._requests = self._held_bytes = 0
+        # One at a time: the work is bound by the processor, and a second thread would only double the memory.
+        self._one_thread = anyio.CapacityLimiter(1)
+
+    async def compute(self, work: Callable[[], Result]) -> Result:
+        return await anyio.to_thread.run_sync(work, limiter=self._one_thread)
+
+    def require_key(self, request: Request) -> None:
+        if self._settings.api_key is None:
+            return
+        scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
+        offered = (request.headers.get("x-api-key", ""), bearer if scheme.lower() == "bearer" else "")
+        if not any(hmac.compare_digest(key.encode("latin-1"), self._settings.api_key.encode()) for key in offered):
+            message = "This service needs its API key, in the header X-API-Key or as a Bearer token."
+            raise RefusalError("unauthorized", message, 401)
+
+    def around(
+        self,
+        route: str,
+        handler: Handler,
+        authenticate: Callable[[Request], None] | None,
+        refuse: Callable[[RefusalError], Response],
+    ) -> Handler:
+        async def guarded(request: Request) -> Response:
+            started, code = time.perf_counter(), "ok"
+            try:
+                if authenticate:
+                    authenticate(request)
+                response = await self._admit(request, handler)
+            except RefusalError as refusal:
+                code, response = refusal.code, refuse(refusal)
+                REFUSALS.labels(code).inc()
+                response.headers.update(_HINTS.get(refusal.status, {}))
+            except ClientDisconnect:
+                code, response = "client_left", Response(status_code=400)
+            except Exception as error:
+                # The message of an unforeseen error may quote the recording; its type and place cannot.
+                logger.error(
+                    "%s in %s\n%s", type(error).__name__, route, "".join(traceback.format_tb(error.__traceback__))
+                )
+                code = "internal_error"
+                response = refuse(RefusalError(code, "GaitLens failed on this request. Its log says where.", 500))
+            elapsed_s = time.perf_counter() - started
+            LATENCY.labels(route).observe(elapsed_s)
+            logger.info("%s %d %s %.0f ms", route, response.status_code, code, 1000 * elapsed_s)
+            response.headers.setdefault("Cache-Control", "no-store")
+            response.headers["X-Content-Type-Options"] = "nosniff"
+            return response
+
+        return guarded
+
+    async def _admit(self, request: Request, handler: Handler) -> Response:
+        held_bytes = 0
+
+        def hold(size: int) -> None:
+            nonlocal held_bytes
+            held_bytes += size
+            self._held_bytes += size
+            if self._held_bytes > _MOST_HELD_BYTES:
+                raise _overloaded()
+
+        if self._requests >= self._settings.most_requests:
+            raise _overloaded()
+        self._requests += 1
+        request.state.hold = hold
+        try:
+            return await handler(request)
+        finally:
+            self._requests -= 1
+            self._held_bytes -= held_bytes
+
+
+_HINTS: dict[int, dict[str, Any]] = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}
+
+
+def _overloaded() -> RefusalError:
+    return RefusalError("overloaded", "The service is busy. Try again in a second.", 429)
