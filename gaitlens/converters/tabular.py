@@ -27,15 +27,16 @@ from gaitlens.converters.graph import OPSET, Graph
 
 Build = Callable[[Graph, Any, str, bool], dict[str, str]]
 OutputShapes = Callable[[Any], dict[str, list[int]]]
+# skl2onnx writes into the defaults that it is given, so each call gets a copy.
 _DEFAULTS = {"zipmap": True, "explain": False, "precision": "double"}
-_CHOICES = {"zipmap": [True, False, "columns"], "explain": [True, False, "scores"], "precision": ["double", "single"]}
+_CHOICES = {"zipmap": [True, False, "columns"], "nocl": [False], "explain": [True, False, "scores"], "precision": ["double", "single"]}
 
 
 def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None:
     alias = f"GaitLens{estimator.__name__}"
 
     def shapes_of(scope: Any, model: Any) -> dict[str, list[int]]:
-        explain, shapes = scope.get_options(model, _DEFAULTS)["explain"], output_shapes(model)
+        explain, shapes = scope.get_options(model, dict(_DEFAULTS))["explain"], output_shapes(model)
         explained = {name: shape for name, shape in shapes.items() if explain in (True, name)}
         return {"probabilities": [len(model.classes_)], **explained}
 
@@ -47,7 +48,7 @@ def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None
         operator.outputs.append(scope.declare_local_variable("label", label_type()))
         for name in shapes_of(scope, model):
             operator.outputs.append(scope.declare_local_variable(name, value_type()))
-        outputs, zipmap = list(operator.outputs), scope.get_options(model, _DEFAULTS)["zipmap"]
+        outputs, zipmap = list(operator.outputs), scope.get_options(model, dict(_DEFAULTS))["zipmap"]
         if zipmap:
             outputs[:2] = _apply_zipmap(zipmap, scope, model, inputs[0].type, outputs[:2])
         return outputs
@@ -62,7 +63,7 @@ def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None
         model = operator.raw_operator
         if container.target_opset < 13:
             raise ValueError(f"{estimator.__name__} needs target_opset 13 or later.")
-        options = container.get_options(model, _DEFAULTS)
+        options = container.get_options(model, dict(_DEFAULTS))
         dtype = np.float64 if options["precision"] == "double" else np.float32
         graph = Graph(dtype, container.target_opset, scope.get_unique_variable_name)
         values = build(graph, model, graph.cast(operator.inputs[0].full_name, dtype), options["explain"] is True)

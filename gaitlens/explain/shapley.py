@@ -47,7 +47,7 @@ class Shap(Schema):
 @cache
 def coalitions(players: int) -> Mask:
     """(2^players, players). Row c holds the players whose bit is set in c."""
-    return np.bitwise_and(np.arange(2**players)[:, None] >> np.arange(players), 1).astype(bool)
+    return np.asarray((np.arange(2**players)[:, None] >> np.arange(players)) & 1, dtype=bool)
 
 
 @cache

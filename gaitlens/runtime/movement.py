@@ -10,6 +10,7 @@ from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import Rule, fired_rules
 from gaitlens.explain.wording import NOTICE
+from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import BundleId, ImuSpec, ImuTask
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.results import Note
@@ -17,7 +18,7 @@ from gaitlens.schema import Schema, left_out_if_none
 from gaitlens.signals.imu import LEGS, SHANKS, ImuRecording
 from gaitlens.signals.imu_features import ACTIVITY_SAMPLES, ACTIVITY_WINDOW_S, activity_features, phase_features
 
-_CHUNK_ROWS = 256
+_CHUNK_ROWS = 64  # small enough for the Karnik-Mendel sums to stay in the processor's cache
 _RULES_SHOWN = 5
 # The scores aim at 0 and 1; this sharpens them so that a run of samples can outweigh a change of phase.
 _EVIDENCE_SHARPNESS = 4.0
@@ -106,8 +107,7 @@ def recognise_activity(pipeline: Pipeline, recording: ImuRecording, explain: boo
 def detect_phases(pipeline: Pipeline, recording: ImuRecording, explain: bool = True) -> Phases:
     spec, values = _spec(pipeline, "phases"), recording.values
     graph, samples = pipeline.graphs[spec.file], np.arange(values.shape[1])
-    chunks = np.array_split(samples, len(samples) // _CHUNK_ROWS + 1)
-    labels = follow_cycle(np.concatenate([graph.run(phase_features(values, chunk))["scores"] for chunk in chunks]))
+    labels = label_phases(graph, values)
     labels[recording.gap] = -1
     edges = np.flatnonzero(np.diff(labels, prepend=-2, append=-2))
     phases, weightiest = [], dict[int, Rule]()
@@ -123,6 +123,12 @@ def detect_phases(pipeline: Pipeline, recording: ImuRecording, explain: bool = T
     rows = phase_features(values, samples[:: len(samples) // 1000 + 1])
     overall = [weightiest[k] for k in sorted(weightiest)] if explain else None
     return Phases.model_validate({"phases": phases, "rules": overall, **_common(pipeline, "phases", recording, rows)})
+
+
+def label_phases(graph: OnnxGraph, values: Floats) -> Ints:
+    """The phase of each sample of (6 channels, samples)."""
+    chunks = np.array_split(np.arange(values.shape[1]), values.shape[1] // _CHUNK_ROWS + 1)
+    return follow_cycle(np.concatenate([graph.run(phase_features(values, chunk))["scores"] for chunk in chunks]))
 
 
 def follow_cycle(scores: Floats) -> Ints:

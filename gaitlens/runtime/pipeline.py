@@ -62,7 +62,7 @@ class Pipeline:
         faults = quality.find_faults(recording, walk)
         walk, not_run = self._fit_to_models(walk, faults)
         spec = self.manifest.layouts[walk.layout]
-        observation = Observation(compute_features(walk), walk, lambda: self._average_walk(walk))
+        observation = Observation(compute_features(walk), walk, lambda: self.average_walk(walk))
 
         asked: Explain = "none" if sections == "severity" else explain
         diagnosis, reasons = self._diagnose(observation, faults, not_run, asked, pretest_probability)
@@ -140,7 +140,8 @@ class Pipeline:
             remarks.append(Remark("edited_bundle", message))
         return remarks
 
-    def _average_walk(self, walk: Walk) -> Walk:
+    def average_walk(self, walk: Walk) -> Walk:
+        """The same strides with the stance of the average person, midway between both groups."""
         templates: list[GaitTemplate] = list(self.manifest.templates.values())
         stance_bw = np.mean([template.stance_bw for template in templates], axis=0)
         feet = [

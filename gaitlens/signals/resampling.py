@@ -61,11 +61,12 @@ def usual_step(time: Floats) -> float:
     rising = np.sort(steps[steps > 0])
     if len(rising) == 0:
         return 0.0
-    # A mean undoes times printed with too few decimals, where steps of one tick and two are both usual.
     middle = rising[len(rising) // 2]
-    usual = (steps >= 0) & (steps < 1.75 * middle)
-    if usual.mean() < 0.9:
-        usual = (steps >= 0) & (steps < 2.5 * middle)
+    usual, near = (steps > 0) & (steps < 1.75 * middle), (steps >= 0) & (steps < 2.5 * middle)
+    # A few double steps are lost samples. Many of them, or repeats that they do not make up for, mean that
+    # the times were printed with too few decimals, which a mean over all of them undoes.
+    if usual.mean() < 0.9 or steps[near].mean() < 0.998 * steps[usual].mean():
+        usual = near
     return float(steps[usual].mean())
 
 

@@ -18,8 +18,9 @@ from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import describe_learned_rules
 from gaitlens.models import MLIT2FELMClassifier
 from gaitlens.runtime.bundle import Bundle
+from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import ImuSpec, ImuTask
-from gaitlens.runtime.movement import follow_cycle
+from gaitlens.runtime.movement import label_phases
 from gaitlens.signals.imu import LEGS, SHANKS, read_imu
 from gaitlens.signals.imu_features import ACTIVITY_FEATURES, PHASE_FEATURES, activity_features, phase_features
 from gaitlens.signals.options import ReadOptions
@@ -147,16 +148,16 @@ def _leave_one_out(_: object, folder: Path, task: ImuTask, variant: str, seed: i
     for person in sorted({trial.person for trial in trials}):
         rows, classes, _people = _training_rows(task, [trial for trial in trials if trial.person != person], seed)
         model, unseen = _fit(task, variant, rows, classes, seed), [trial for trial in trials if trial.person == person]
+        graph = OnnxGraph(export_table_graph(model, explain="scores", precision="single").SerializeToString())
         for name, alter in conditions.items():
-            said = _predict(task, model, [alter(trial.values) for trial in unseen])
+            said = _predict(task, graph, [alter(trial.values) for trial in unseen])
             accuracy[name].append(float(np.mean(said == np.concatenate([trial.labels for trial in unseen]))))
     means = {name: round(float(np.mean(each)), 4) for name, each in accuracy.items()}
     published = VARIANTS[variant][1].get(task)
     return {"task": task, "variant": variant, "published": published, "worst_person": min(accuracy["clean"]), **means}
 
 
-def _predict(task: ImuTask, model: MLIT2FELMClassifier, signals: Sequence[Floats]) -> Ints:
+def _predict(task: ImuTask, graph: OnnxGraph, signals: Sequence[Floats]) -> Ints:
     if task == "activity":
-        return np.asarray(model.predict(activity_features(np.stack(signals))))
-    rows = (phase_features(values, np.arange(values.shape[1])) for values in signals)
-    return np.concatenate([follow_cycle(model.class_scores(each)) for each in rows])
+        return np.asarray(graph.run(activity_features(np.stack(signals)))["scores"].argmax(axis=1))
+    return np.concatenate([label_phases(graph, values) for values in signals])

@@ -138,5 +138,5 @@ def _unknown(columns: int) -> RefusalError:
     return RefusalError(
         "unknown_columns",
         f"The {columns} columns of numbers are neither time, left and right, nor the 16 or 19 PhysioNet columns. "
-        f"If they hold the forces under both feet: {_NAME_THEM}",
+        f"A report or a summary cannot be assessed; send the raw export. Are both feet's forces there? {_NAME_THEM}",
     )

@@ -122,13 +122,15 @@ def _find_start(content: bytes, delimiter: str, columns: list[Kind]) -> tuple[li
             continue
         kinds = [kind_of(cell) for cell in cells]
         worded = any(kind == "text" != usual != "blank" for kind, usual in zip(kinds, columns, strict=False))
-        if _numbers(kinds) and not worded and not cells[0].startswith("#") and not (not run and _counts_up(cells)):
+        # A sample with a bad cell is still a sample, which reading will then name.
+        sample = _numbers(kinds) and (not worded or (_numbers(kinds) > 1 and _numbers(kinds[:1])))
+        if sample and not cells[0].startswith("#") and not (not run and _counts_up(cells)):
             run.append((line.start(), number, cells))
             # A lone row of numbers may be part of the header, such as a weight and a height.
             if len(run) == 3:
                 break
-        elif run and _numbers(kinds) > 1 and not _counts_up(cells[1:10]):
-            break  # a bad cell among the first samples, which reading will name
+        elif len(run) > 1 and _numbers(kinds) > 1 and not _counts_up(cells[1:10]):
+            break
         else:
             header += [*(row for _, _, row in run), cells]
             run = []
