@@ -1,0 +1,61 @@
+"""Shared fixtures. Walks made by `simulated` are simulated, and back no accuracy figure."""
+
+import os
+
+from gaitlens.threads import use_one_thread
+
+use_one_thread()
+os.environ["BENTOML_DO_NOT_TRACK"] = "true"
+for variable in ("GAITLENS_BUNDLE", "GAITLENS_API_KEY"):
+    os.environ.pop(variable, None)
+
+import pytest  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+from gaitlens.runtime.loading import load_pipeline  # noqa: E402
+from tests.support import DATA, need, running_service, simulated  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    need((DATA / "gaitpdb").is_dir(), f"needs the public data sets in {DATA}, or in GAITLENS_DATA")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def patient_file(data):
+    return data / "gaitpdb" / "GaPt03_01.txt.gz"
+
+
+@pytest.fixture(scope="session")
+def control_file(data):
+    return data / "gaitpdb" / "GaCo02_01.txt.gz"
+
+
+@pytest.fixture(scope="session")
+def real_examples(data):
+    from gaitlens.training.datasets import load_walks
+    from gaitlens.training.examples import prepare
+
+    return prepare(load_walks(data / "gaitpdb"))
+
+
+@pytest.fixture(scope="session")
+def pipeline():
+    return load_pipeline()
+
+
+@pytest.fixture
+def walk_file(tmp_path):
+    path = tmp_path / "walk.txt"
+    path.write_bytes(simulated())
+    return path
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    with running_service(tmp_path_factory.mktemp("service")) as running:
+        yield running

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+import gaitlens
+from gaitlens import RefusalError
+from tests.signals.test_strides import metronome
+from tests.support import codes, feet, recording, simulated
+
+
+def noise(like, seed):
+    return np.random.default_rng(seed).normal(size=like.shape)
+
+
+def with_sensor(foot, values):
+    changed = foot.copy()
+    changed[:, 0] = values
+    return changed
+
+
+@pytest.fixture(params=["simulated", "real"])
+def walk(request):
+    real = request.param == "real"
+    return feet(request.getfixturevalue("control_file").read_bytes() if real else simulated())
+
+
+@pytest.mark.parametrize(
+    ("spoil", "code"),
+    [
+        (lambda left, right: (40 + noise(left, 0), 40 + noise(left, 1)), "no_walking"),
+        (lambda left, right: (0 * left + 40, 0 * left + 40), "no_walking"),
+        (lambda left, right: (100 * np.abs(noise(left, 0)), 100 * np.abs(noise(left, 1))), "no_walking"),
+        (lambda left, right: (left[:250], right[:250]), "no_walking"),
+        (lambda left, right: (left, 0 * right), "missing_foot"),
+        (lambda left, right: (left, left), "same_foot_twice"),
+    ],
+)
+def test_what_is_no_walk_is_refused(walk, spoil, code):
+    with pytest.raises(RefusalError) as caught:
+        gaitlens.assess(recording(*spoil(*walk)))
+    assert caught.value.code == code
+
+
+@pytest.mark.parametrize(
+    ("spoil", "code"),
+    [
+        (lambda left, right: (left[:850], right[:850]), "too_few_strides"),
+        (lambda left, right: (with_sensor(left, 0), right), "dead_sensor"),
+        (lambda left, right: (with_sensor(left, left[:, 0] * (np.arange(len(left)) < 1500)), right), "dead_sensor"),
+        (lambda left, right: (with_sensor(left, np.minimum(left[:, 0], left[:, 0].max() / 2)), right), "saturated_sensor"),
+        (lambda left, right: (left, right, 50), "implausible_timing"),
+        (lambda left, right: (left, right, 200), "implausible_timing"),
+        (lambda left, right: metronome(0.72, (0.27, 0.27)), "running"),
+        (lambda left, right: (left[:, ::-1], right[:, ::-1]), "unlike_training"),
+    ],
+)
+def test_a_doubtful_walk_keeps_its_measures_but_gets_no_label(walk, spoil, code):
+    result = gaitlens.assess(recording(*spoil(*walk)))
+    assert code in codes(result)
+    assert (result.diagnosis.label, result.severity.stage) == ("inconclusive", None)
+    assert result.diagnosis.reasons
+    assert result.gait.strides >= 4
+    assert bool(result.diagnosis.out_of_range) == (code == "unlike_training")
