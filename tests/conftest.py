@@ -1,6 +1,7 @@
 """Shared fixtures. Walks made by `simulated` are simulated, and back no accuracy figure."""
 
 import os
+import zipfile
 
 from gaitlens.threads import use_one_thread
 
@@ -15,7 +16,9 @@ from hypothesis import HealthCheck, settings  # noqa: E402
 from gaitlens.runtime.loading import load_pipeline  # noqa: E402
 from tests.support import DATA, need, running_service, simulated  # noqa: E402
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 
@@ -33,6 +36,14 @@ def patient_file(data):
 @pytest.fixture(scope="session")
 def control_file(data):
     return data / "gaitpdb" / "GaCo02_01.txt.gz"
+
+
+@pytest.fixture(scope="session")
+def imu_samples(data):
+    return {
+        "activity": zipfile.ZipFile(data / "imu" / "dsads_walking.zip").read("data/a05/p2/s20.txt"),
+        "phases": zipfile.ZipFile(data / "imu" / "bliss_phases.zip").read("AB931_Trial_010.csv"),
+    }
 
 
 @pytest.fixture(scope="session")

@@ -105,6 +105,9 @@ class Service:
     def worker(self):
         return next(child for child in self.process.children() if "--worker-id" in child.cmdline())
 
+    def worker_listens(self):
+        return any(each.status == psutil.CONN_LISTEN for each in self.worker.net_connections("tcp"))
+
     def upload(self, route, content, name="walk.txt", headers=None, **fields):
         return self.client.post(route, files={"file": (name, content)}, data=fields, headers=headers)
 

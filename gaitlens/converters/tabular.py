@@ -29,7 +29,12 @@ Build = Callable[[Graph, Any, str, bool], dict[str, str]]
 OutputShapes = Callable[[Any], dict[str, list[int]]]
 # skl2onnx writes into the defaults that it is given, so each call gets a copy.
 _DEFAULTS = {"zipmap": True, "explain": False, "precision": "double"}
-_CHOICES = {"zipmap": [True, False, "columns"], "nocl": [False], "explain": [True, False, "scores"], "precision": ["double", "single"]}
+_CHOICES = {
+    "zipmap": [True, False, "columns"],
+    "nocl": [False],
+    "explain": [True, False, "scores"],
+    "precision": ["double", "single"],
+}
 
 
 def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from bentoml._internal.server.http.traffic import TimeoutMiddleware
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
@@ -22,7 +23,7 @@ _BENTOML_PATHS = frozenset({"/readyz", "/livez", "/healthz", "/metrics", "/schem
 _BETWEEN_SERVICES = (b"content-type", b"application/vnd.bentoml+pickle")
 
 
-def mount(service: Any, build_bentoml_app: Callable[[], ASGIApp], is_main: bool) -> ASGIApp:
+def mount(service: Any, build_bentoml_app: Callable[[], Starlette], is_main: bool) -> ASGIApp:
     """The worker's whole application. `is_main` is false where we are another service's dependency."""
     settings = Settings.from_environment()
     routes = _routes(settings)
@@ -45,6 +46,8 @@ def mount(service: Any, build_bentoml_app: Callable[[], ASGIApp], is_main: bool)
 
     service.middlewares[:] = [(inside, {})]
     measured, known = build_bentoml_app(), _BENTOML_PATHS | {route.path for route in routes}
+    # It keeps some 5 kB of each request for the whole timeout, so memory would grow with the load. Guard has its own.
+    measured.user_middleware[:] = [each for each in measured.user_middleware if each.cls is not TimeoutMiddleware]
 
     async def outside(scope: Scope, receive: Receive, send: Send) -> None:
         # BentoML labels its metrics by path, and a stray path such as /fhir/Patient/123 names a person.

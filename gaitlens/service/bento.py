@@ -34,6 +34,8 @@ class _FrontedService(Service):  # type: ignore[misc]
     name="gaitlens",
     description="Explainable assessment of Parkinson's disease from foot forces. For research use.",
     service_class=_FrontedService,
+    # Naming no distribution skips BentoML's build-essential and git, which no dependency needs.
+    image=bentoml.images.Image(base_image="python:3.11-slim", distro="", python_version="3.11"),
     workers=int(os.environ.get("GAITLENS_WORKERS", "1")),
     traffic={"timeout": 300},
     logging={"access": {"enabled": False}},  # it would log paths and headers as the client wrote them

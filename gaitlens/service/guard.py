@@ -117,7 +117,10 @@ class Guard:
         self._requests += 1
         request.state.hold = hold
         try:
-            return await handler(request)
+            # An upload that stalls must not keep its place forever.
+            with anyio.move_on_after(self._settings.timeout_s):
+                return await handler(request)
+            raise RefusalError("timeout", f"The request took over {self._settings.timeout_s} s. Send it again.", 408)
         finally:
             self._requests -= 1
             self._held_bytes -= held_bytes

@@ -19,6 +19,7 @@ from gaitlens.service.intake import FormOptions
 _REFUSALS = {
     400: "The request or the file is malformed",
     401: "The API key or the token is missing or wrong",
+    408: "The request took too long",
     412: "A prefetch is missing",
     413: "Over the size limit",
     415: "Not a supported kind of content",

@@ -55,8 +55,13 @@ def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
     return [
         *(Endpoint("GET", route, partial(file, path)) for route, path in _FILES.items()),
         Endpoint("GET", "/page/sample", sample),
-        Endpoint("POST", "/page/view", view),
+        Endpoint("POST", "/page/view", view, refuse=_refuse_in_place),
     ]
+
+
+def _refuse_in_place(refusal: RefusalError) -> Response:
+    """Why a file was refused is one of the page's answers, and a browser would log a 4xx as a fault."""
+    return JSONResponse(refusal.body(), 200 if refusal.status in (400, 415, 422) else refusal.status)
 
 
 def _view(upload: intake.Upload) -> dict[str, Any]:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 class Settings:
     api_key: str | None = field(repr=False)
     most_requests: int
+    timeout_s: int
     cors_origins: list[str]
     cds_issuers_file: str | None
     public_url: str | None
@@ -29,12 +30,10 @@ class Settings:
     @classmethod
     def from_environment(cls) -> "Settings":
         get = os.environ.get
-        most_requests = get("GAITLENS_MAX_REQUESTS", "96")
-        if not most_requests.isdecimal() or int(most_requests) < 1:
-            raise RefusalError("bad_setting", "GAITLENS_MAX_REQUESTS must be a whole number of at least 1.")
         return cls(
             api_key=get("GAITLENS_API_KEY") or None,
-            most_requests=int(most_requests),
+            most_requests=_count("GAITLENS_MAX_REQUESTS", 96),
+            timeout_s=_count("GAITLENS_TIMEOUT_S", 300),
             cors_origins=[origin.rstrip("/") for origin in get("GAITLENS_CORS_ORIGINS", "").replace(",", " ").split()],
             cds_issuers_file=get("GAITLENS_CDS_ISSUERS") or None,
             public_url=get("GAITLENS_PUBLIC_URL", "").rstrip("/") or None,
@@ -46,6 +45,13 @@ class Settings:
         from gaitlens.service.tokens import TrustedIssuers  # the cryptography library is slow to import
 
         return TrustedIssuers(self.cds_issuers_file, self.public_url)
+
+
+def _count(variable: str, default: int) -> int:
+    given = os.environ.get(variable) or str(default)
+    if not given.isdecimal() or int(given) < 1:
+        raise RefusalError("bad_setting", f"{variable} must be a whole number of at least 1.")
+    return int(given)
 
 
 @cache

@@ -30,7 +30,9 @@ PAPERS = [IT2FNNClassifier(**it2_fnn.PAPER_SETTINGS), MLIT2FELMClassifier(**ml_i
 
 def with_far_rows(table):
     rng = np.random.default_rng(0)
-    return np.concatenate([table, *(table * size * rng.normal(size=table.shape) for size in (1, 100, 1e6))]).astype(np.float32)
+    return np.concatenate([table, *(table * size * rng.normal(size=table.shape) for size in (1, 100, 1e6))]).astype(
+        np.float32
+    )
 
 
 def run(graph, batch):
@@ -71,10 +73,14 @@ def test_the_shipped_settings_agree_on_real_walks(real_examples, slot):
     settings = FUZZY[slot]
     table = feature_table(real_examples, feature_names(settings.inputs), slot[1])
     rows, (rules, columns) = with_far_rows(table.values), fuzzy.fit_it2_fnn(table, settings, 0)
-    np.testing.assert_allclose(run(export_table_graph(rules), rows[:, columns])["scores"], rules.predict_proba(rows[:, columns]), atol=1e-4)
+    np.testing.assert_allclose(
+        run(export_table_graph(rules), rows[:, columns])["scores"], rules.predict_proba(rows[:, columns]), atol=1e-4
+    )
     felm = fuzzy.fit_ml_it2_felm(table, settings, 0)
     for content in fuzzy.export_ml_it2_felm(table, felm, slot[1], "model").files.values():
-        np.testing.assert_allclose(run(onnx.load_from_string(content), rows)["scores"], felm.class_scores(rows), atol=1e-4)
+        np.testing.assert_allclose(
+            run(onnx.load_from_string(content), rows)["scores"], felm.class_scores(rows), atol=1e-4
+        )
 
 
 @pytest.fixture(params=["generated", "real"])
@@ -97,7 +103,9 @@ def assert_network_agrees(graph, network, windows, names):
                 np.testing.assert_allclose(torch.from_numpy(outputs[name]).softmax(1), values.softmax(1), atol=1e-4)
 
 
-@pytest.mark.parametrize("settings", [SMALL, replace(sincpd.PAPER_SETTINGS, steps=1, fine_tune_steps=2, batch_size=4)], ids=["ours", "paper"])
+@pytest.mark.parametrize(
+    "settings", [SMALL, replace(sincpd.PAPER_SETTINGS, steps=1, fine_tune_steps=2, batch_size=4)], ids=["ours", "paper"]
+)
 def test_sincpd_agrees(windows, settings):
     network = sincpd.fit_sincpd(windows, None, settings, 0)
     graph = export_sincpd(network)

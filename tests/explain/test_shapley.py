@@ -18,7 +18,9 @@ TASKS = ["diagnosis", "severity"]
 
 
 def exact(model, background, row):
-    return shap.ExactExplainer(model, shap.maskers.Independent(np.asarray(background), len(background)))(np.array([row]))[0]
+    return shap.ExactExplainer(model, shap.maskers.Independent(np.asarray(background), len(background)))(
+        np.array([row])
+    )[0]
 
 
 def by_players(worth, players):
@@ -34,7 +36,9 @@ def assert_same(ours, oracle):
 
 @pytest.fixture(scope="module", params=["simulated", "real"])
 def recording(request):
-    return gaitlens.read(simulated() if request.param == "simulated" else request.getfixturevalue("patient_file")).between(0, 30)
+    return gaitlens.read(
+        simulated() if request.param == "simulated" else request.getfixturevalue("patient_file")
+    ).between(0, 30)
 
 
 @pytest.mark.parametrize("task", TASKS)
@@ -42,7 +46,11 @@ def test_it2_fnn_by_feature(pipeline, recording, task):
     predictor = pipeline.panels["sensors16"][task].predictors["it2_fnn"]
     ours = getattr(pipeline.assess(recording, sections=task).assessment, task).models["it2_fnn"].shap
     source = model_of(predictor.spec.rule_base)
-    oracle = exact(lambda rows: predictor.output(source.predict_proba(rows) @ predictor.axis), predictor.spec.background, list(ours.data.values()))
+    oracle = exact(
+        lambda rows: predictor.output(source.predict_proba(rows) @ predictor.axis),
+        predictor.spec.background,
+        list(ours.data.values()),
+    )
     assert_same(ours, oracle)
 
 
@@ -89,5 +97,7 @@ def test_shaps_own_plots_take_our_values(model):
     ours = gaitlens.assess(simulated()).diagnosis.models[model].shap
     for plot in (shap.plots.waterfall, shap.plots.bar):
         axes = plot(ours.to_explanation(), show=False)
-        assert any(ours.largest(1)[0][0] in label.get_text() for each in axes.figure.axes for label in each.get_yticklabels())
+        assert any(
+            ours.largest(1)[0][0] in label.get_text() for each in axes.figure.axes for label in each.get_yticklabels()
+        )
         matplotlib.pyplot.close("all")

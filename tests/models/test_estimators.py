@@ -36,7 +36,9 @@ def test_they_work_in_a_grid_search():
 
 
 @pytest.mark.parametrize(
-    "model", [IT2FNNClassifier(**it2_fnn.PAPER_SETTINGS), MLIT2FELMClassifier(**ml_it2_felm.PAPER_SETTINGS)], ids=["fnn", "felm"]
+    "model",
+    [IT2FNNClassifier(**it2_fnn.PAPER_SETTINGS), MLIT2FELMClassifier(**ml_it2_felm.PAPER_SETTINGS)],
+    ids=["fnn", "felm"],
 )
 def test_the_papers_settings_work_without_underflow(model):
     table, labels = load_iris(return_X_y=True)

@@ -25,8 +25,8 @@ def segment(data):
 
 
 @pytest.fixture(scope="module")
-def trial(data):
-    return zipfile.ZipFile(data / "imu" / "bliss_phases.zip").read("AB931_Trial_010.csv")
+def trial(imu_samples):
+    return imu_samples["phases"]
 
 
 def legs(content):
@@ -34,31 +34,45 @@ def legs(content):
 
 
 def swinging(sensors):
-    return pd.DataFrame(np.sin(np.outer(np.arange(600), np.arange(1, len(sensors.channels) + 1)) / 9), columns=sensors.channels)
+    return pd.DataFrame(
+        np.sin(np.outer(np.arange(600), np.arange(1, len(sensors.channels) + 1)) / 9), columns=sensors.channels
+    )
 
 
-@pytest.mark.parametrize(("folder", "name"), [("a05", "stairs_up"), ("a06", "stairs_down"), ("a09", "level_walking"), ("a11", "uphill")])
+@pytest.mark.parametrize(
+    ("folder", "name"), [("a05", "stairs_up"), ("a06", "stairs_down"), ("a09", "level_walking"), ("a11", "uphill")]
+)
 def test_activities_as_published_and_as_a_named_table(segment, folder, name):
     published = gaitlens.activity(segment(folder))
     assert (published.activity, codes(published)) == (name, {"sample_rate_assumed"})
     assert 0 <= published.rules[0].firing_lower <= published.rules[0].firing_upper <= 1
     table = legs(segment(folder)).iloc[:, ::-1].assign(label="unknown")
-    assert gaitlens.activity(csv(table), options=ReadOptions(sample_rate_hz=25)).scores == pytest.approx(published.scores)
+    assert gaitlens.activity(csv(table), options=ReadOptions(sample_rate_hz=25)).scores == pytest.approx(
+        published.scores
+    )
 
 
 def test_a_longer_recording_gets_a_timeline(segment):
     result = gaitlens.activity(segment("a05") + segment("a06") + segment("a06", 21))
-    assert [(each.activity, each.start_s) for each in result.segments] == [("stairs_up", 0), ("stairs_down", 5), ("stairs_down", 10)]
+    assert [(each.activity, each.start_s) for each in result.segments] == [
+        ("stairs_up", 0),
+        ("stairs_down", 5),
+        ("stairs_down", 10),
+    ]
     assert result.activity == "stairs_down"
 
 
 def test_phases_follow_the_labels_and_never_read_them(trial):
     result, frame = gaitlens.phases(trial), pd.read_csv(io.BytesIO(trial))
-    said = np.concatenate([[PHASES.index(each.phase)] * round(500 * (each.end_s - each.start_s)) for each in result.phases])
+    said = np.concatenate(
+        [[PHASES.index(each.phase)] * round(500 * (each.end_s - each.start_s)) for each in result.phases]
+    )
     assert np.mean(said[: len(frame)] == frame.phase[: len(said)]) > 0.85
     assert all(before.end_s == after.start_s and before.rules for before, after in pairwise(result.phases))
     unlabelled = gaitlens.phases(csv(frame.iloc[:, 5::-1]), options=ReadOptions(sample_rate_hz=500))
-    assert [(each.phase, each.start_s) for each in unlabelled.phases] == [(each.phase, each.start_s) for each in result.phases]
+    assert [(each.phase, each.start_s) for each in unlabelled.phases] == [
+        (each.phase, each.start_s) for each in result.phases
+    ]
 
 
 def test_other_units_give_the_same_phases(trial):

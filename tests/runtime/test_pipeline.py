@@ -16,7 +16,10 @@ def result():
 
 
 def test_a_result_has_every_model_and_survives_json(result):
-    assert (result.diagnosis.label, list(result.diagnosis.models)) == ("parkinsonian", ["it2_fnn", "sincpd", "ml_it2_felm", "q_btdnn"])
+    assert (result.diagnosis.label, list(result.diagnosis.models)) == (
+        "parkinsonian",
+        ["it2_fnn", "sincpd", "ml_it2_felm", "q_btdnn"],
+    )
     assert codes(result) == {"simulated"}
     assert result.severity.stage in result.severity.plausible_stages
     assert result.severity.probabilities[f"{result.severity.stage:g}"] == max(result.severity.probabilities.values())
@@ -24,7 +27,10 @@ def test_a_result_has_every_model_and_survives_json(result):
 
 
 def test_real_walks_get_their_labels(patient_file, control_file):
-    assert [gaitlens.assess(file).diagnosis.label for file in (patient_file, control_file)] == ["parkinsonian", "typical"]
+    assert [gaitlens.assess(file).diagnosis.label for file in (patient_file, control_file)] == [
+        "parkinsonian",
+        "typical",
+    ]
 
 
 @pytest.mark.parametrize("name", ["it2_fnn", "ml_it2_felm"])
@@ -33,7 +39,9 @@ def test_the_rules_account_for_the_probability(pipeline, result, name):
     assert sum(rule.share for rule in model.rules) == pytest.approx(1, abs=1e-5)
     assert all(0 <= rule.firing_lower <= rule.firing_upper <= 1 and " THEN " in rule.text for rule in model.rules)
     score = np.array(sum(rule.contribution for rule in model.rules))
-    assert pipeline.panels["sensors16"]["diagnosis"].predictors[name].output(score) == pytest.approx(model.probability, abs=1e-4)
+    assert pipeline.panels["sensors16"]["diagnosis"].predictors[name].output(score) == pytest.approx(
+        model.probability, abs=1e-4
+    )
     assert model.shap.output == model.probability
 
 
@@ -45,16 +53,23 @@ def test_the_limiting_condition_sets_the_rules_strength(pipeline, result):
     for rule in result.diagnosis.models["it2_fnn"].rules:
         i, j = rule.number - 1, spec.features.index(rule.limited_by.feature)
         value = np.clip(rule.limited_by.value, base.limits[0][j], base.limits[1][j])
-        assert rule.firing_upper == pytest.approx(np.exp(-0.5 * ((value - base.centres[i][j]) / base.widths[1][i][j]) ** 2), abs=1e-5)
+        assert rule.firing_upper == pytest.approx(
+            np.exp(-0.5 * ((value - base.centres[i][j]) / base.widths[1][i][j]) ** 2), abs=1e-5
+        )
 
 
 def test_the_top_fifth_of_filters_is_marked(result):
     filters = result.diagnosis.models["sincpd"].filters
-    top, rest = ([abs(each.patient_energy - each.healthy_energy) for each in filters if each.top == wanted] for wanted in (True, False))
+    top, rest = (
+        [abs(each.patient_energy - each.healthy_energy) for each in filters if each.top == wanted]
+        for wanted in (True, False)
+    )
     assert 24 <= len(filters) <= 40
     assert len(top) == round(len(filters) / 5)
     assert min(top) >= max(rest)
-    assert all(0 < each.low_hz < each.high_hz <= 50 and each.place == SENSOR_PLACES[each.sensor - 1][0] for each in filters)
+    assert all(
+        0 < each.low_hz < each.high_hz <= 50 and each.place == SENSOR_PLACES[each.sensor - 1][0] for each in filters
+    )
 
 
 def test_explaining_changes_no_number(result):
@@ -77,9 +92,17 @@ def test_a_typical_walk_is_staged_only_when_asked(pipeline):
 def test_the_label_follows_the_inconclusive_zone():
     labels, (healthy, ill) = set(), (np.array(feet(simulated(group))) for group in ("typical", "parkinsonian"))
     for typical_s in range(0, 41, 2):
-        diagnosis = gaitlens.assess(recording(*np.concatenate([healthy[:, : 100 * typical_s], ill[:, 100 * typical_s :]], axis=1))).diagnosis
+        diagnosis = gaitlens.assess(
+            recording(*np.concatenate([healthy[:, : 100 * typical_s], ill[:, 100 * typical_s :]], axis=1))
+        ).diagnosis
         low, high = diagnosis.inconclusive_zone
-        expected = "typical" if diagnosis.probability < low else "parkinsonian" if diagnosis.probability > high else "inconclusive"
+        expected = (
+            "typical"
+            if diagnosis.probability < low
+            else "parkinsonian"
+            if diagnosis.probability > high
+            else "inconclusive"
+        )
         assert diagnosis.label == expected
         labels.add(diagnosis.label)
     assert len(labels) == 3
@@ -106,7 +129,8 @@ def test_one_force_a_foot_says_what_ran_and_how_well(result):
 
 def test_serving_imports_no_training_library(walk_file):
     script = (
-        "import sys, gaitlens, gaitlens.service.app, gaitlens.service.bento; gaitlens.assess(sys.argv[1], explain='full');"
+        "import sys, gaitlens, gaitlens.service.app, gaitlens.service.bento;"
+        "gaitlens.assess(sys.argv[1], explain='full');"
         "print(sorted({'torch', 'sklearn', 'skl2onnx', 'shap', 'onnx', 'pandas', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, walk_file], text=True).strip() == "[]"
@@ -115,7 +139,9 @@ def test_serving_imports_no_training_library(walk_file):
 def test_progress_tells_change_from_noise():
     same, other = simulated(seconds=120, seed=0), simulated("typical", seconds=120)
     progress = gaitlens.progress([same, same, other])
-    scores = {(change.from_visit, change.to_visit): change for change in progress.changes if change.measure == "similarity"}
+    scores = {
+        (change.from_visit, change.to_visit): change for change in progress.changes if change.measure == "similarity"
+    }
     assert {pair: change.direction for pair, change in scores.items()} == {(1, 2): "none", (2, 3): "up", (1, 3): "up"}
     assert "split walks" in progress.noise_method
     short = gaitlens.progress([simulated(seconds=30)] * 2).changes[0]

@@ -51,17 +51,26 @@ def loadsol(separator="\t", zones=True, with_total=True, right_first=False):
         quantities += ["Time[secs]", *["Force[N]"] * len(parts)]
         columns += [time_s, *parts.values()]
     rows = [names, quantities, *([f"{value:.4f}" for value in row] for row in np.transpose(columns))]
-    return "\n".join(["walk.loadflux", "comment PRIVATE-NOTE", *(separator.join([*row, ""]) for row in rows), ""]).encode()
+    return "\n".join(
+        ["walk.loadflux", "comment PRIVATE-NOTE", *(separator.join([*row, ""]) for row in rows), ""]
+    ).encode()
 
 
 def pedar():
     shares = np.linspace(1, 2, 99) / np.linspace(1, 2, 99).sum()
     cells = [f"{number:7d}" for number in range(1, 100)]
-    lines = ["file name:  PRIVATE-NAME.sol\tdate/time  01.02.24 10.00", "pressure values in  kPa", "", "mask definition: "]
+    lines = [
+        "file name:  PRIVATE-NAME.sol\tdate/time  01.02.24 10.00",
+        "pressure values in  kPa",
+        "",
+        "mask definition: ",
+    ]
     lines += [f"{foot} insole: " + ",".join(map(str, range(1, 100))) for foot in ("left", "right")]
     lines += ["", "\t".join(["time[secs]    ", *cells, *cells, ""])]
     for time, left, right in totals().to_numpy():
-        lines.append("\t".join([f"{time:12.5f}", *(f"{value:8.5f}" for value in np.r_[left * shares, right * shares]), ""]))
+        lines.append(
+            "\t".join([f"{time:12.5f}", *(f"{value:8.5f}" for value in np.r_[left * shares, right * shares]), ""])
+        )
     return "\n".join([*lines, ""]).encode()
 
 

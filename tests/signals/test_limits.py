@@ -37,7 +37,10 @@ def gzip_bomb():
 
 def xlsx_bomb():
     content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive, archive.open("xl/worksheets/sheet1.xml", "w") as part:
+    with (
+        zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("xl/worksheets/sheet1.xml", "w") as part,
+    ):
         for _ in range(501):
             part.write(b" " * MEGABYTE)
     return content.getvalue()
@@ -83,8 +86,21 @@ def reads_or_refuses(content, options=None):
 
 
 PIECES = st.sampled_from(
-    [b"\n", b"\r", b"\t", b",", b";", b'"', b"#", b" ", b"\0", b"-", b".", b"nan", b"inf", b"1e308", b"1e-320", b"12:00:01", b"time", b"left", b"right", b"0", b"1", b"\xff\xfe", b"\xc2\xb2", b"PK", b"PAR1"]
-)  # fmt: skip
+    [
+        b"\n",
+        b"\r",
+        b"\t",
+        b",",
+        b";",
+        b'"',
+        b"#",
+        b" ",
+        b"\0",
+        b"-",
+        b".",
+        *b"nan inf 1e308 1e-320 12:00:01 time left right 0 1 \xff\xfe \xc2\xb2 PK PAR1".split(),
+    ]
+)
 
 
 @settings(max_examples=400)

@@ -46,7 +46,10 @@ def test_what_is_no_walk_is_refused(walk, spoil, code):
         (lambda left, right: (left[:850], right[:850]), "too_few_strides"),
         (lambda left, right: (with_sensor(left, 0), right), "dead_sensor"),
         (lambda left, right: (with_sensor(left, left[:, 0] * (np.arange(len(left)) < 1500)), right), "dead_sensor"),
-        (lambda left, right: (with_sensor(left, np.minimum(left[:, 0], left[:, 0].max() / 2)), right), "saturated_sensor"),
+        (
+            lambda left, right: (with_sensor(left, np.minimum(left[:, 0], left[:, 0].max() / 2)), right),
+            "saturated_sensor",
+        ),
         (lambda left, right: (left, right, 50), "implausible_timing"),
         (lambda left, right: (left, right, 200), "implausible_timing"),
         (lambda left, right: metronome(0.72, (0.27, 0.27)), "running"),

@@ -56,7 +56,9 @@ SAVED = {
     "some trailing separators": lambda: csv(totals()).replace(b"5\n", b"5,\n"),
     "pandas index": lambda: csv(totals(), index=True),
     "pandas index, no header": lambda: csv(totals(), index=True, header=False),
-    "other order and names": lambda: csv(totals().iloc[:, ::-1].set_axis(["RIGHT Force [N]", "force_l", "Time (s)"], axis=1)),
+    "other order and names": lambda: csv(
+        totals().iloc[:, ::-1].set_axis(["RIGHT Force [N]", "force_l", "Time (s)"], axis=1)
+    ),
     "a column of words": lambda: csv(totals().assign(note="a, b")),
     "milliseconds": lambda: csv(timed(lambda time: (1000 * time).round().astype(int))),
     "named milliseconds": lambda: csv(timed(lambda time: 1000 * time, "time_ms")),
@@ -64,7 +66,9 @@ SAVED = {
     "epoch nanoseconds": lambda: csv(timed(lambda time: 17 * 10**17 + (1e9 * time).round().astype(int))),
     "time stamps": lambda: csv(timed(stamps("2024-02-01 10:00:00"))),
     "over midnight": lambda: csv(timed(stamps("2024-02-01 23:59:50+01:00"))),
-    "german time stamps": lambda: csv(timed(stamps("2024-02-01")), sep=";", decimal=",", date_format="%d.%m.%Y %H:%M:%S,%f"),
+    "german time stamps": lambda: csv(
+        timed(stamps("2024-02-01")), sep=";", decimal=",", date_format="%d.%m.%Y %H:%M:%S,%f"
+    ),
     "durations": lambda: csv(timed(lambda time: pd.to_timedelta((1000 * time).round(), "ms"))),
     "parquet time stamps": lambda: binary(timed(stamps("2024-02-01")).set_index("time"), "parquet"),
     "xlsx time stamps": lambda: binary(timed(stamps("2024-02-01 10:00")), "excel", index=False, startrow=2),
@@ -85,7 +89,11 @@ def test_thousands_separators():
 AMBIGUOUS = {
     "no time": (lambda: csv(totals()[["left", "right"]]), "--sample-rate", {"sample_rate_hz": 100}),
     "16 bare columns": (lambda: csv(sensors()[SENSOR_NAMES], header=False), "--sample-rate", {"sample_rate_hz": 100}),
-    "counter": (lambda: csv(totals()[["left", "right"]], index=True, header=False), "--sample-rate", {"sample_rate_hz": 100}),
+    "counter": (
+        lambda: csv(totals()[["left", "right"]], index=True, header=False),
+        "--sample-rate",
+        {"sample_rate_hz": 100},
+    ),
     "unknown names": (
         lambda: csv(totals().set_axis(["t", "hidari", "migi"], axis=1)),
         "--left-column",
@@ -149,7 +157,11 @@ REFUSED = {
     "one foot": (lambda: csv(totals()[["time", "left"]]), "missing_foot", "right"),
     "blank foot": (lambda: csv(totals().assign(right=np.nan)), "missing_signal", "right"),
     "other 19 columns": (lambda: csv(pd.DataFrame(table()[:, [0, 17, 18, *range(1, 17)]])), "unknown_columns", "19"),
-    "over an hour": (lambda: csv(pd.DataFrame({"time": np.arange(182_000) / 50, "left": 1, "right": 2})), "too_long", "hour"),
+    "over an hour": (
+        lambda: csv(pd.DataFrame({"time": np.arange(182_000) / 50, "left": 1, "right": 2})),
+        "too_long",
+        "hour",
+    ),
 }
 
 
@@ -186,7 +198,9 @@ def test_a_lost_loadsol_sample_is_a_gap_and_no_swing():
     assert [remark.code for remark in recording.remarks] == ["gaps_bridged"]
 
 
-@pytest.mark.parametrize(("name", "stride_s", "left_s", "right_s"), [("102114", 1.305, 0.516, 0.5), ("102231", 1.007, 0.427, 0.419)])
+@pytest.mark.parametrize(
+    ("name", "stride_s", "left_s", "right_s"), [("102114", 1.305, 0.516, 0.5), ("102231", 1.007, 0.427, 0.419)]
+)
 def test_moticon_agrees_with_the_vendors_report(data, name, stride_s, left_s, right_s):
     result = gaitlens.assess(data / "insoles" / "moticon" / f"230927_{name}.txt")
     assert result.gait.stride_time_s == pytest.approx(stride_s, rel=0.03)

@@ -47,7 +47,15 @@ CONCEPTS = {
     **{f"sensor_{number}": place for number, (place, _, _) in enumerate(SENSOR_PLACES, 1)},
 }
 _PUBLISHED = {"version": __version__, "status": "active", "experimental": True, "publisher": "GaitLens"}
-_ISSUE_TYPES = {400: "structure", 401: "login", 404: "not-found", 413: "too-long", 422: "processing", 429: "throttled"}
+_ISSUE_TYPES = {
+    400: "structure",
+    401: "login",
+    404: "not-found",
+    408: "timeout",
+    413: "too-long",
+    422: "processing",
+    429: "throttled",
+}
 
 
 def concept(code: str, text: str | None = None) -> Resource:
@@ -120,7 +128,7 @@ def capability_statement() -> Resource:
         "kind": "instance",
         "software": {"name": "GaitLens", "version": __version__},
         "implementation": {"description": f"Gait assessment. {NOTICE}"},
-        "fhirVersion": "4.0.1",
+        "fhirVersion": "4.0.0",  # HL7's R4 JSON schema does not list its own correction, 4.0.1
         "format": [MEDIA_TYPE, "json"],
         "rest": [
             {"mode": "server", "resource": readable, "operation": [{"name": "assess-gait", "definition": OPERATION}]}

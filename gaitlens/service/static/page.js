@@ -32,9 +32,10 @@ async function assess(getFiles) {
 }
 
 async function send() {
+  const key = byId("key").value.trim();
+  if (!key && !byId("key-field").hidden) return { error: { code: "unauthorized" } };
   const body = new FormData(byId("settings"));
   for (const file of files) body.append("file", file);
-  const key = byId("key").value.trim();
   const response = await fetch("page/view", { method: "POST", body, headers: key ? { "X-API-Key": key } : {} });
   return response.json();
 }

@@ -1,0 +1,102 @@
+"""Builds the image, starts it, and compares its answer with the command line's. Run by `make test-container`.
+
+It uses Docker where an engine answers. Elsewhere it uses buildah, as root, on a stand-in for the base image.
+"""
+
+import json
+import os
+import shutil
+import ssl
+import subprocess
+import tomllib
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+import yaml
+
+from tests.support import BIN, ROOT, cli, need, started, wait_until
+
+IMAGE = "gaitlens:test"
+STAND_IN_PACKAGES = "python3,python3-pip,python3-venv,python-is-python3,ca-certificates"
+# It runs inside the container, which has no network but its own loopback.
+CLIENT = """
+import importlib.util, json, os, socket, sys, httpx
+client, files = httpx.Client(base_url="http://127.0.0.1:3000", timeout=60), {"file": sys.stdin.buffer.read()}
+answer, page = (client.post(route, files=files).json() for route in ("/v1/assess", "/page/view"))
+print(json.dumps([answer, page["view"], os.getuid(), bool(importlib.util.find_spec("torch")), socket.if_nameindex()]))
+"""
+READY = "import httpx; httpx.get('http://127.0.0.1:3000/readyz').raise_for_status()"
+
+
+def test_the_image_asks_for_the_versions_that_the_package_does():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert set(yaml.safe_load((ROOT / "bentofile.yaml").read_text())["python"]["packages"]) <= set(declared)
+
+
+def run(*command, **options):
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, **options).stdout.decode().strip()
+
+
+def succeeds(*command):
+    return subprocess.run(command, capture_output=True).returncode == 0
+
+
+@contextmanager
+def in_docker(folder):
+    """Yields the start of a command that runs in the container, and the image's size in bytes."""
+    run(BIN / "bentoml", "containerize", "gaitlens:latest", "--image-tag", IMAGE)
+    name = run("docker", "run", "--detach", "--rm", "--network", "none", IMAGE)
+    try:
+        yield ["docker", "exec", "-i", name], int(run("docker", "image", "inspect", "--format", "{{.Size}}", IMAGE))
+    finally:
+        run("docker", "stop", name)
+
+
+@contextmanager
+def in_buildah(folder):
+    need(shutil.which("buildah") and shutil.which("debootstrap"), "needs Docker, or buildah and debootstrap")
+    make_base_image()
+    run(BIN / "bentoml", "containerize", "gaitlens:latest", "--backend", "buildah", "--image-tag", IMAGE)
+    name = run("buildah", "from", "--pull-never", IMAGE)
+    size = int(run("du", "--summarize", "--bytes", run("buildah", "mount", name)).split()[0])
+    [entrypoint] = json.loads(run("buildah", "inspect", name))["OCIv1"]["config"]["Entrypoint"]
+    # A chroot shares its caller's network, so the caller gets an empty one.
+    isolated = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+    with started([*isolated, "buildah", "run", name, "--", entrypoint, "serve"], folder / "log") as process:
+        wait_until(lambda: process.children() and process.name() == "buildah", "the container")
+        yield ["nsenter", f"--net=/proc/{process.pid}/ns/net", "buildah", "run", name, "--"], size
+
+
+def make_base_image():
+    name = run("buildah", "from", "scratch")
+    root, certificates = Path(run("buildah", "mount", name)), "etc/ssl/certs/ca-certificates.crt"
+    run("debootstrap", "--variant=minbase", f"--include={STAND_IN_PACKAGES}", "bookworm", root)
+    for leftover in (*root.glob("usr/lib/python3*/EXTERNALLY-MANAGED"), *root.glob("var/cache/apt/archives/*.deb")):
+        leftover.unlink()
+    shutil.copy(ssl.get_default_verify_paths().cafile, root / certificates)
+    run("buildah", "config", *(f"--env={variable}=/{certificates}" for variable in ("SSL_CERT_FILE", "PIP_CERT")), name)
+    run("buildah", "commit", "--rm", name, "python:3.11-slim")
+
+
+@pytest.mark.slow
+def test_the_container_answers_as_the_command_line_does(tmp_path, monkeypatch, walk_file):
+    # A store of its own, so that the stand-in never takes the real base image's name.
+    storage = f'[storage]\ndriver = "vfs"\ngraphroot = "{tmp_path}/images"\nrunroot = "{tmp_path}/run"\n'
+    (tmp_path / "storage.conf").write_text(storage)
+    monkeypatch.setenv("CONTAINERS_STORAGE_CONF", str(tmp_path / "storage.conf"))
+    monkeypatch.setenv("BUILDAH_ISOLATION", "chroot")
+    monkeypatch.setenv("BENTOML_HOME", str(tmp_path / "bentoml"))
+    run(BIN / "bentoml", "build", cwd=ROOT)
+    engine = in_docker if shutil.which("docker") and succeeds("docker", "info") else in_buildah
+    with engine(tmp_path) as (inside, size):
+        wait_until(lambda: succeeds(*inside, "python", "-c", READY), "the service")
+        answer, view, user, has_torch, interfaces = json.loads(
+            run(*inside, "python", "-c", CLIENT, input=walk_file.read_bytes())
+        )
+    print(f"The image holds {size / 1e6:.0f} MB.")
+    assert answer == json.loads(cli("assess", walk_file, "--json").stdout)
+    assert "The rules that fired" in view
+    assert not has_torch
+    assert user not in (0, os.getuid())
+    assert "eth0" not in dict(interfaces).values()

@@ -1,0 +1,49 @@
+"""The examples, run as their docstrings say."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from sklearn.datasets import load_breast_cancer
+
+import gaitlens
+from tests.support import BIN, ROOT, bentoml_serve, running_service, simulated
+
+
+def copied(example, tmp_path):
+    return shutil.copytree(ROOT / "examples" / example, tmp_path / example)
+
+
+def test_another_service_depends_on_ours(tmp_path):
+    # The test's own temporary folder is too deep for the socket between the two services.
+    with running_service(copied("depends", tmp_path), bentoml_serve(), TMPDIR=None) as service:
+        for group in ("parkinsonian", "typical"):
+            expected = {"refer": group != "typical", "why": gaitlens.assess(simulated(group)).diagnosis.summary}
+            assert service.upload("/refer", simulated(group)).json() == expected
+        refused = service.upload("/refer", b"not a walk")
+        assert refused.status_code == 400
+        assert "unknown_format" in refused.text
+
+
+def test_a_bundle_is_served_by_its_tag(tmp_path):
+    folder = copied("model_store", tmp_path)
+    environment = os.environ | {"BENTOML_HOME": str(folder / "bentoml")}
+    tag = subprocess.check_output([sys.executable, "save.py"], cwd=folder, env=environment, text=True).strip()
+    assert tag.startswith("clinic-gait:")
+    with running_service(folder, (BIN / "gaitlens", "serve", "--bundle", "clinic-gait:latest")) as service:
+        result = service.upload("/v1/assess", simulated()).json()
+    assert result["bundle"] == gaitlens.assess(simulated()).bundle.model_dump() | {"tag": tag}
+
+
+def test_a_model_of_ones_own_table_is_served_with_its_reasons(tmp_path):
+    folder, cancer = copied("own_table", tmp_path), load_breast_cancer()
+    subprocess.run([sys.executable, "train.py"], cwd=folder, check=True)
+    with running_service(folder, bentoml_serve()) as service:
+        for label, name in enumerate(cancer.target_names):
+            row = dict(zip(cancer.feature_names, cancer.data[cancer.target == label].mean(axis=0), strict=True))
+            answer = service.client.post("/predict", json={"row": row}).json()
+            shap = answer["shap"]
+            assert (answer["label"], len(answer["rules"]), answer["shap_is_exact"]) == (name, 6, True)
+            assert shap["base_value"] + sum(shap["values"].values()) == pytest.approx(answer["probabilities"][name])

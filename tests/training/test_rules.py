@@ -1,0 +1,92 @@
+import json
+import os
+
+import pytest
+import yaml
+
+import gaitlens
+from gaitlens import RefusalError
+from gaitlens.runtime.bundle import DEFAULT_BUNDLE
+from gaitlens.training.rule_editing import rules_of
+from gaitlens.training.rule_files import read_rules, write_rules
+from tests.support import cli, codes, simulated
+
+
+@pytest.fixture
+def rules_command(tmp_path):
+    """Runs `gaitlens rules` where importing torch fails."""
+    (tmp_path / "torch.py").write_text("raise ModuleNotFoundError('torch')")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    return lambda *arguments, **options: cli("rules", *arguments, cwd=tmp_path, env=environment, **options).stdout
+
+
+@pytest.fixture
+def exported(pipeline):
+    return write_rules(*rules_of(pipeline.bundle, "sensors16", "diagnosis"), "sensors16", "diagnosis")
+
+
+@pytest.mark.parametrize("layout", ["sensors16", "total_force"])
+@pytest.mark.parametrize("task", ["diagnosis", "severity"])
+def test_an_unedited_round_trip_gives_the_same_rules(pipeline, layout, task):
+    spec, base = rules_of(pipeline.bundle, layout, task)
+    text = write_rules(spec, base, layout, task)
+    for saved in (text.encode(), text.replace("\n", "\r\n").encode("utf-16")):
+        assert read_rules(saved).rule_base(spec.features) == base
+
+
+def test_an_edit_changes_decisions_and_the_bundle_says_so(rules_command, tmp_path, walk_file, pipeline):
+    rules_command("export", "--out", "rules.yaml")
+    [same] = json.loads(rules_command("apply", "rules.yaml", walk_file, "--out", "same", "--json"))["walks"]
+    assert same["before"] == same["after"]
+
+    document = yaml.safe_load((tmp_path / "rules.yaml").read_text())
+    kept = next(iter(document["rules"][0]["if"].items()))
+    document["rules"] = [{"if": dict([kept]), "then": "typical"}]
+    (tmp_path / "rules.yaml").write_text(yaml.safe_dump(document))
+    [walk] = json.loads(rules_command("apply", "rules.yaml", walk_file, "--out", "edited", "--json"))["walks"]
+    assert walk["after"]["it2_fnn_probability"] < 0.5 < walk["before"]["it2_fnn_probability"]
+    assert walk["after"]["probability"] < walk["before"]["probability"]
+    assert walk["changed"] == (walk["before"]["answer"] != walk["after"]["answer"])
+
+    result = gaitlens.assess(walk_file, bundle=tmp_path / "edited")
+    [rule] = result.diagnosis.models["it2_fnn"].rules
+    assert " AND " not in rule.text
+    assert result.validation is None
+    assert "edited_bundle" in codes(result)
+    card = json.loads(cli("models", "--json", "--bundle", tmp_path / "edited").stdout)
+    assert card["parent"] == pipeline.bundle.id.model_dump()
+    assert {model["auc"] for model in card["layouts"]["sensors16"]["models"]} == {None}
+    rules_command("apply", "rules.yaml", "--out", DEFAULT_BUNDLE, status=2)
+    rules_command("export", "--out", "rules.yaml", status=2)
+
+
+def test_learning_adds_a_rule_only_where_a_walk_is_misjudged(rules_command, tmp_path, walk_file):
+    def learned(label, *options):
+        (tmp_path / "list.csv").write_text(f"file,subject,label\nwalk.txt,S1,{label}\n")
+        return json.loads(rules_command("learn", "list.csv", "--out", label + str(len(options)), "--json", *options))
+
+    right, covered, wrong = learned("patient"), learned("control", "--coverage=0"), learned("control", "--coverage", 9)
+    assert [each["rules_after"] - each["rules_before"] for each in (right, covered, wrong)] == [0, 0, 1]
+    [walk] = wrong["walks"]
+    assert walk["after"]["it2_fnn_probability"] < walk["before"]["it2_fnn_probability"]
+    assert gaitlens.assess(simulated(), bundle=tmp_path / "control2").validation is None
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("format_version: 1", "format_version: 2", "newer than this GaitLens"),
+        ("format_version: 1", "", "no format_version"),
+        ("{centre:", "{center:", "rules > 1 > if"),
+        ("width: [", "width: [-", "rules > 1 > if"),
+        ("width: [", "width: [9999", "lower width is greater"),
+        ("then: {typical", "then: {healthy", "rule 1: `then` must share 1"),
+        ("  then:", "  then: typical\n  then:", "then is given twice"),
+        ("rules:\n", "rules: [\n", "is not valid YAML"),
+    ],
+)
+def test_a_faulty_edit_is_named(pipeline, exported, old, new, cause):
+    names = rules_of(pipeline.bundle, "sensors16", "diagnosis")[0].features
+    assert old in exported
+    with pytest.raises(RefusalError, match=cause):
+        read_rules(exported.replace(old, new, 1).encode()).rule_base(names)
