@@ -26,7 +26,7 @@ test-container: $(VENV)/.installed-dev
 	GAITLENS_REQUIRE_ALL=1 $(BIN)/pytest -s -m slow tests/packaging/test_container.py
 
 benchmark: $(VENV)/.installed-dev
-	$(BIN)/python -m benchmarks $(WALKS)
+	$(BIN)/python -m benchmarks
 
 # The default bundle and docs/validation.md, from the folder DATA that holds gaitpdb/ and imu/.
 retrain: $(VENV)/.installed-dev

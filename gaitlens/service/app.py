@@ -17,7 +17,8 @@ from gaitlens.service import cds, page, v1
 from gaitlens.service.fhir import routes as fhir
 from gaitlens.service.guard import Guard, logger, refuse_plainly
 from gaitlens.service.openapi import openapi_endpoints
-from gaitlens.service.settings import Settings, listens_beyond_loopback
+from gaitlens.service.settings import Settings
+from gaitlens.service.worker import listens_beyond_loopback
 
 _BENTOML_PATHS = frozenset({"/readyz", "/livez", "/healthz", "/metrics", "/schema.json"})
 _BETWEEN_SERVICES = (b"content-type", b"application/vnd.bentoml+pickle")

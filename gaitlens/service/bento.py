@@ -42,7 +42,7 @@ class _FrontedService(Service):  # type: ignore[misc]
 )
 class GaitLens:
     def __init__(self) -> None:
-        from gaitlens.service.settings import served_pipeline
+        from gaitlens.service.worker import served_pipeline
 
         # BentoML reports ready only after this returns.
         self._pipeline = served_pipeline()

@@ -14,8 +14,9 @@ from gaitlens.service import intake
 from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.fhir.writing import Context, to_bundle
 from gaitlens.service.guard import Guard
-from gaitlens.service.settings import Settings, served_pipeline
+from gaitlens.service.settings import Settings
 from gaitlens.service.v1 import assess_counted
+from gaitlens.service.worker import served_pipeline
 from gaitlens.signals.readers import read, read_walks
 
 _STATIC = Path(__file__).parent / "static"

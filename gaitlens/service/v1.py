@@ -16,7 +16,7 @@ from gaitlens.service import intake
 from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.guard import Guard, as_json, count_result
 from gaitlens.service.intake import Asking, ImuJson, Model, Upload, WalkJson, WalksJson
-from gaitlens.service.settings import served_pipeline
+from gaitlens.service.worker import served_pipeline
 from gaitlens.signals.imu import LEGS, SHANKS, ImuRecording, Sensors, read_imu
 from gaitlens.signals.options import ReadOptions
 from gaitlens.signals.readers import read, read_walks

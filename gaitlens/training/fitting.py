@@ -44,6 +44,7 @@ class UnseenScores:
 class Fit:
     bundle: Bundle
     unseen: dict[Slot, UnseenScores]
+    models: Models
 
 
 def fit_bundle(
@@ -91,7 +92,7 @@ def fit_bundle(
             for patient in (False, True)
         },
     )
-    return Fit(Bundle.of(manifest, _files_of(fitted["0"])), unseen)
+    return Fit(Bundle.of(manifest, _files_of(fitted["0"])), unseen, fitted["0"])
 
 
 def require_trainable(examples: Sequence[Example]) -> None:

@@ -24,8 +24,11 @@ _ML_IT2_FELM_BACKGROUND = 2
 
 @dataclass(frozen=True)
 class Exported:
+    """`source` is the trained model that the graphs in `files` were made from."""
+
     spec: ModelSpec
     files: Mapping[str, bytes]
+    source: object
 
 
 def fit_it2_fnn(table: FeatureTable, settings: FuzzySettings, seed: int) -> tuple[IT2FNNClassifier, list[int]]:
@@ -48,7 +51,7 @@ def export_it2_fnn(table: FeatureTable, model: IT2FNNClassifier, columns: list[i
         background=_background(table, columns, _IT2_FNN_BACKGROUND),
         rule_base=rule_base_of(model),
     )
-    return Exported(spec, {spec.file: export_table_graph(model).SerializeToString()})
+    return Exported(spec, {spec.file: export_table_graph(model).SerializeToString()}, model)
 
 
 def export_ml_it2_felm(table: FeatureTable, model: MLIT2FELMClassifier, task: Task, stem: str) -> Exported:
@@ -66,7 +69,7 @@ def export_ml_it2_felm(table: FeatureTable, model: MLIT2FELMClassifier, task: Ta
         spec.file: export_table_graph(model, precision="single"),
         f"{stem}_scores.onnx": export_table_graph(model, explain="scores", precision="single"),
     }
-    return Exported(spec, {name: graph.SerializeToString() for name, graph in graphs.items()})
+    return Exported(spec, {name: graph.SerializeToString() for name, graph in graphs.items()}, model)
 
 
 def rule_base_of(model: IT2FNNClassifier) -> RuleBase:

@@ -34,9 +34,10 @@ def fit_networks(examples: Sequence[Example], staged: bool, settings: Settings) 
         "sincpd": Exported(
             ModelSpec(file="sincpd.onnx", bands=_bands(sincpd, diagnoses)),
             {"sincpd.onnx": export_sincpd(sincpd).SerializeToString()},
+            sincpd,
         ),
         "q_btdnn": Exported(
-            ModelSpec(file="q_btdnn.onnx"), {"q_btdnn.onnx": export_q_btdnn(q_btdnn).SerializeToString()}
+            ModelSpec(file="q_btdnn.onnx"), {"q_btdnn.onnx": export_q_btdnn(q_btdnn).SerializeToString()}, q_btdnn
         ),
     }
 

@@ -9,7 +9,7 @@ import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from gaitlens.service.settings import listens_beyond_loopback
+from gaitlens.service.worker import listens_beyond_loopback
 from tests.support import cli, running_service, simulated, wait_until
 
 

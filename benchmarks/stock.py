@@ -1,0 +1,91 @@
+"""The stock way: pandas, scikit-learn, torch and shap's exact explainer, behind BentoML.
+
+It shares GaitLens's features. It skips the quality checks, the similarity and all wording, which is to its advantage.
+"""
+
+import io
+import os
+import pickle
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import bentoml
+import numpy as np
+import pandas as pd
+import shap
+import torch
+
+from gaitlens import Recording
+from gaitlens.arrays import Floats
+from gaitlens.explain.rules import class_axis
+from gaitlens.runtime.bundle import load_bundle
+from gaitlens.runtime.manifest import CLASSES, STAGES, ModelSpec
+from gaitlens.signals.catalogue import BY_NAME, GROUP_LABELS
+from gaitlens.signals.features import compute_features
+from gaitlens.signals.walk import find_walk
+
+
+class Fuzzy:
+    def __init__(self, model: Any, spec: ModelSpec, task: str) -> None:
+        self.model, self.spec, self.background = model, spec, np.array(spec.background)
+        self.axis = class_axis(len(CLASSES[task]))
+        self.worths = np.array([0, 1] if task == "diagnosis" else STAGES)
+        self.by_feature = shap.ExactExplainer(self.output, self.background) if spec.rule_base else None
+
+    def score(self, rows: Floats) -> Floats:
+        return getattr(self.model, "class_scores", self.model.predict_proba)(rows) @ self.axis
+
+    def output(self, rows: Floats) -> Floats:
+        return self.worths @ self.spec.calibration.probabilities(self.score(rows)[:, None])
+
+    def shap(self, row: Floats) -> list[float]:
+        if self.by_feature:
+            return self.by_feature(row).values[0].tolist()
+        groups = [BY_NAME[name].group for name in self.spec.features]
+        players = [group for group in GROUP_LABELS if group in groups]
+        worth = partial(self._worth_of_groups, row, [players.index(group) for group in groups])
+        return shap.ExactExplainer(worth, np.zeros((1, len(players))))(np.ones((1, len(players)))).values[0].tolist()
+
+    def _worth_of_groups(self, row: Floats, columns: list[int], present: Floats) -> Floats:
+        rows = np.where(present[:, None, columns] > 0, row, self.background)
+        return self.output(rows.reshape(-1, row.size)).reshape(len(present), -1).mean(axis=1)
+
+
+class Stock:
+    def __init__(self, folder: Path) -> None:
+        torch.set_num_threads(1)
+        sources = pickle.loads((folder / "sources.pickle").read_bytes())
+        self.tasks = load_bundle(folder / "bundle").manifest.layouts["sensors16"].tasks
+        self.sincpd, self.q_btdnn = sources["diagnosis"]["sincpd"], sources["diagnosis"]["q_btdnn"]
+        self.fuzzy = {
+            task: {name: Fuzzy(sources[task][name], spec.models[name], task) for name in ("it2_fnn", "ml_it2_felm")}
+            for task, spec in self.tasks.items()
+        }
+
+    def assess(self, content: bytes) -> dict[str, Any]:
+        table = pd.read_csv(io.BytesIO(content), sep="\t", header=None, comment="#").to_numpy()
+        walk = find_walk(Recording.from_arrays(table[:, 1:9], table[:, 9:17], time_s=table[:, 0]))
+        features, windows = compute_features(walk), torch.from_numpy(walk.windows_bw)
+        with torch.inference_mode():
+            *sincpd, energy = (output.mean(dim=0).numpy() for output in self.sincpd(windows))
+            result = {"energy": energy.tolist(), "q_btdnn": self.q_btdnn(windows).mean(dim=0).tolist()}
+        for (task, spec), logits in zip(self.tasks.items(), sincpd, strict=True):
+            scores, explained = {"sincpd": logits @ class_axis(len(logits))}, {}
+            for name, fuzzy in self.fuzzy[task].items():
+                row = np.array([[features[feature] for feature in fuzzy.spec.features]])
+                scores[name] = fuzzy.score(row)[0]
+                explained[name] = {"shap": fuzzy.shap(row), "firing": fuzzy.model.firing_strengths(row)[0].tolist()}
+            together = spec.consensus.probabilities(np.array([scores[name] for name in spec.voters]))
+            result[task] = {"probabilities": together.tolist(), **explained}
+        return result
+
+
+@bentoml.service(traffic={"timeout": 300})
+class StockService:
+    def __init__(self) -> None:
+        self.stock = Stock(Path(os.environ["BENCHMARK_MODELS"]))
+
+    @bentoml.api(route="/v1/assess")
+    def assess(self, file: Path) -> dict[str, Any]:
+        return self.stock.assess(file.read_bytes())

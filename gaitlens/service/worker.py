@@ -1,0 +1,29 @@
+"""What each worker process has one of: its pipeline and its socket."""
+
+import ipaddress
+from functools import cache
+
+import psutil
+
+from gaitlens.runtime.loading import load_pipeline
+from gaitlens.runtime.pipeline import Pipeline
+from gaitlens.signals.recording import Recording
+from gaitlens.signals.simulator import simulate
+
+
+@cache
+def served_pipeline() -> Pipeline:
+    """The worker's pipeline, after each layout's models have run once."""
+    pipeline = load_pipeline()
+    left, right = simulate(pipeline.manifest.templates["parkinsonian"], 20, seed=0)
+    recording = Recording.from_arrays(left.T, right.T, sample_rate_hz=100)
+    for each in (recording, recording.totals_only()):
+        for task in ("diagnosis", "severity"):
+            pipeline.assess(each, sections=task)
+    return pipeline
+
+
+def listens_beyond_loopback() -> bool:
+    """Asked of the worker's own socket, so that it holds however the service was started."""
+    listening = [each for each in psutil.Process().net_connections("tcp") if each.status == psutil.CONN_LISTEN]
+    return any(not ipaddress.ip_address(each.laddr.ip).is_loopback for each in listening)
