@@ -13,9 +13,9 @@ from gaitlens.cli.options import (
     Workers,
     console,
     progress_bar,
+    show,
     with_read_flags,
 )
-from gaitlens.cli.walks import show
 
 if TYPE_CHECKING:
     from gaitlens.signals.options import ReadOptions

@@ -1,13 +1,18 @@
-"""What several commands share: flags, the consoles and the progress bar."""
+"""What several commands share: flags, the consoles, printing a result, and the progress bar."""
 
 import functools
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 from rich.console import Console
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+Result = TypeVar("Result", bound="BaseModel")
 
 # File names are text, never markup.
 console = Console(markup=False, highlight=False, emoji=False)
@@ -42,6 +47,13 @@ _READ_FLAGS: dict[str, tuple[Any, str, str]] = {
     "decimal": (Literal[".", ","], "--decimal", "The decimal mark."),
     "sheet": (int, "--sheet", "The workbook's sheet, from 1."),
 }
+
+
+def show(result: Result, as_json: bool, in_words: Callable[[Result], None]) -> None:
+    if as_json:
+        print(result.model_dump_json(indent=2, ensure_ascii=True))
+    else:
+        in_words(result)
 
 
 def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gaitlens.cli.options import AsJson, BundleFlag, console, errors, with_read_flags
+from gaitlens.cli.options import AsJson, BundleFlag, console, errors, show, with_read_flags
 from gaitlens.cli.training import Data, read_examples
-from gaitlens.cli.walks import show
 from gaitlens.errors import RefusalError
 from gaitlens.files import write_whole
 

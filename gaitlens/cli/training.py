@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gaitlens.cli.options import AsJson, Workers, console, errors, progress_bar, with_read_flags
-from gaitlens.cli.walks import show
+from gaitlens.cli.options import AsJson, Workers, console, errors, progress_bar, show, with_read_flags
 from gaitlens.files import write_whole
 
 if TYPE_CHECKING:

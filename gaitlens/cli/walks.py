@@ -2,22 +2,18 @@
 
 import json
 import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gaitlens.cli.options import AsJson, BundleFlag, ExplainFlag, Pretest, errors, with_read_flags
+from gaitlens.cli.options import AsJson, BundleFlag, ExplainFlag, Pretest, errors, show, with_read_flags
 from gaitlens.errors import RefusalError
 from gaitlens.files import write_whole
 
 if TYPE_CHECKING:
-    from pydantic import BaseModel
-
     from gaitlens.signals.options import ReadOptions
 
-Result = TypeVar("Result", bound="BaseModel")
 File = Annotated[Path, typer.Argument(help="The recording; - reads standard input.", readable=False)]
 Report = Annotated[Path | None, typer.Option(help="Also write a printable HTML report to this file.")]
 
@@ -121,13 +117,6 @@ def sample(
         raise RefusalError("output_exists", f"{file} exists and is not a simulated walk. Choose another name.")
     write_whole(file, content)
     errors.print(f"Wrote a simulated {group} walk to {file}.")
-
-
-def show(result: Result, as_json: bool, in_words: Callable[[Result], None]) -> None:
-    if as_json:
-        print(result.model_dump_json(indent=2, ensure_ascii=True))
-    else:
-        in_words(result)
 
 
 def _content(file: Path) -> bytes | Path:
