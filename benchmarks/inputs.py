@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 from gaitlens import read
+from gaitlens.runtime.bundle import load_bundle
 from gaitlens.training.cohort import LabelledWalk, Person
 from gaitlens.training.datasets import load_walks
 from gaitlens.training.evaluation import fingerprint
@@ -27,7 +28,8 @@ def timed_walk() -> tuple[str, bytes]:
 def trained_models() -> Path:
     """A folder with bundle/ and sources.pickle. A bundle holds ONNX only, so the shipped settings are fitted anew."""
     examples, settings = prepare(load_walks(WALKS) if WALKS.is_dir() else _simulated_cohort()), Settings(inner_folds=2)
-    folder = ROOT / "build" / "benchmark" / fingerprint(examples, settings)[:16]
+    # A retrained default bundle means that the code which fits or converts may have changed.
+    folder = ROOT / "build" / "benchmark" / f"{fingerprint(examples, settings)[:8]}-{load_bundle().id.sha256[:8]}"
     if not (folder / "sources.pickle").exists():
         fit = fit_bundle(examples, settings, "benchmark", workers=None)
         shutil.rmtree(folder, ignore_errors=True)

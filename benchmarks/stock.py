@@ -1,6 +1,6 @@
 """The stock way: pandas, scikit-learn, torch and shap's exact explainer, behind BentoML.
 
-It shares GaitLens's features. It skips the quality checks, the similarity and all wording, which is to its advantage.
+It shares GaitLens's quality checks, features and similarity. It words nothing, which is to its advantage.
 """
 
 import io
@@ -20,8 +20,10 @@ from gaitlens import Recording
 from gaitlens.arrays import Floats
 from gaitlens.explain.rules import class_axis
 from gaitlens.runtime.bundle import load_bundle
+from gaitlens.runtime.findings import similarity_section
 from gaitlens.runtime.manifest import CLASSES, STAGES, ModelSpec
-from gaitlens.signals.catalogue import BY_NAME, GROUP_LABELS
+from gaitlens.signals import quality
+from gaitlens.signals.catalogue import BY_NAME, group_labels
 from gaitlens.signals.features import compute_features
 from gaitlens.signals.walk import find_walk
 
@@ -41,11 +43,11 @@ class Fuzzy:
 
     def shap(self, row: Floats) -> list[float]:
         if self.by_feature:
-            return self.by_feature(row).values[0].tolist()
-        groups = [BY_NAME[name].group for name in self.spec.features]
-        players = [group for group in GROUP_LABELS if group in groups]
+            return self.by_feature(row, silent=True).values[0].tolist()
+        groups, players = [BY_NAME[name].group for name in self.spec.features], list(group_labels(self.spec.features))
         worth = partial(self._worth_of_groups, row, [players.index(group) for group in groups])
-        return shap.ExactExplainer(worth, np.zeros((1, len(players))))(np.ones((1, len(players)))).values[0].tolist()
+        by_group = shap.ExactExplainer(worth, np.zeros((1, len(players))))
+        return by_group(np.ones((1, len(players))), silent=True).values[0].tolist()
 
     def _worth_of_groups(self, row: Floats, columns: list[int], present: Floats) -> Floats:
         rows = np.where(present[:, None, columns] > 0, row, self.background)
@@ -56,7 +58,8 @@ class Stock:
     def __init__(self, folder: Path) -> None:
         torch.set_num_threads(1)
         sources = pickle.loads((folder / "sources.pickle").read_bytes())
-        self.tasks = load_bundle(folder / "bundle").manifest.layouts["sensors16"].tasks
+        self.layout = load_bundle(folder / "bundle").manifest.layouts["sensors16"]
+        self.tasks = self.layout.tasks
         self.sincpd, self.q_btdnn = sources["diagnosis"]["sincpd"], sources["diagnosis"]["q_btdnn"]
         self.fuzzy = {
             task: {name: Fuzzy(sources[task][name], spec.models[name], task) for name in ("it2_fnn", "ml_it2_felm")}
@@ -65,11 +68,15 @@ class Stock:
 
     def assess(self, content: bytes) -> dict[str, Any]:
         table = pd.read_csv(io.BytesIO(content), sep="\t", header=None, comment="#").to_numpy()
-        walk = find_walk(Recording.from_arrays(table[:, 1:9], table[:, 9:17], time_s=table[:, 0]))
+        recording = Recording.from_arrays(table[:, 1:9], table[:, 9:17], time_s=table[:, 0])
+        walk = find_walk(recording)
+        quality.require_walking(walk)
         features, windows = compute_features(walk), torch.from_numpy(walk.windows_bw)
         with torch.inference_mode():
             *sincpd, energy = (output.mean(dim=0).numpy() for output in self.sincpd(windows))
             result = {"energy": energy.tolist(), "q_btdnn": self.q_btdnn(windows).mean(dim=0).tolist()}
+        result["faults"] = [fault.code for fault in quality.find_faults(recording, walk)]
+        result["similarity"] = similarity_section(walk, self.layout.healthy).model_dump()
         for (task, spec), logits in zip(self.tasks.items(), sincpd, strict=True):
             scores, explained = {"sincpd": logits @ class_axis(len(logits))}, {}
             for name, fuzzy in self.fuzzy[task].items():

@@ -4,7 +4,9 @@ After the autoencoders the batch is the last axis, so that sums over rules run a
 """
 
 import numpy as np
+import onnx
 
+from gaitlens.arrays import Floats, Mask
 from gaitlens.converters.graph import Graph
 from gaitlens.converters.tabular import rule_output_shapes
 from gaitlens.models import MLIT2FELMClassifier
@@ -15,7 +17,30 @@ _ACTIVATIONS = {"linear": "Identity", "tanh": "Tanh", "sigmoid": "Sigmoid"}
 
 
 def build(graph: Graph, model: MLIT2FELMClassifier, table: str, explain: bool) -> dict[str, str]:
-    distance = _rule_distances(graph, model, table)
+    (first, bias), middle = model.encoders_[0], model.limits_.mean(axis=0)
+    # Centring first spares single precision the cancellation between a large mean and the bias.
+    rows = graph.op("Sub", graph.clip(table, model.limits_), middle)
+    return _from_projection(graph, model, graph.op("Gemm", rows, first, bias + middle @ first), explain)
+
+
+def export_coalitions(model: MLIT2FELMClassifier, background: Floats, players: Mask, members: Mask) -> onnx.ModelProto:
+    """`features` (n, columns) -> `scores` (n, background rows, coalitions, classes), for Shapley values.
+
+    `players` (players, columns) says which columns each player holds, and `members` (coalitions, players) who is
+    present. The first projection is linear, so it runs once for each player instead of once for each coalition.
+    """
+    graph, (first, bias), absent = Graph(), model.encoders_[0], background.clip(*model.limits_)[:, None]
+    change = graph.op("Sub", graph.op("Unsqueeze", graph.clip("features", model.limits_), [1, 2]), absent)
+    by_player = graph.op("MatMul", graph.op("Mul", change, players.astype(float)), first)
+    projected = graph.op("Add", graph.op("MatMul", members.astype(float), by_player), absent @ first + bias)
+    scores = _from_projection(graph, model, graph.op("Flatten", projected, axis=3), explain=False)["scores"]
+    shape = [len(background), len(members), len(model.classes_)]
+    graph.op("Reshape", scores, [-1, *shape], output="scores")
+    return graph.to_model("coalitions", {"features": ["n", len(first)]}, {"scores": ["n", *shape]})
+
+
+def _from_projection(graph: Graph, model: MLIT2FELMClassifier, projected: str, explain: bool) -> dict[str, str]:
+    distance = _rule_distances(graph, model, projected)
     lower_scale, upper_scale = -0.5 / np.square(model.rules_.widths)
     log_lower, log_upper = graph.op("Mul", distance, lower_scale), graph.op("Mul", distance, upper_scale)
     strongest = graph.reduce("Max", log_upper, [0], keep=True)
@@ -36,13 +61,10 @@ def build(graph: Graph, model: MLIT2FELMClassifier, table: str, explain: bool) -
     return outputs
 
 
-def _rule_distances(graph: Graph, model: MLIT2FELMClassifier, table: str) -> str:
-    """Squared distances (rules, n) in the last autoencoder's space."""
-    (first, bias), *later = model.encoders_
-    # Centring first spares single precision the cancellation between a large mean and the bias.
-    middle = model.limits_.mean(axis=0)
-    rows = graph.op("Sub", graph.clip(table, model.limits_), middle)
-    for projection, offset in [(first, bias + middle @ first), *later]:
+def _rule_distances(graph: Graph, model: MLIT2FELMClassifier, projected: str) -> str:
+    """The first autoencoder's projection -> squared distances (rules, n) in the last one's space."""
+    rows = graph.op(_ACTIVATIONS[model.activation], projected)
+    for projection, offset in model.encoders_[1:]:
         rows = graph.op(_ACTIVATIONS[model.activation], graph.op("Gemm", rows, projection, offset))
     centres = model.rules_.centres
     crossed = graph.op("Gemm", -2 * centres, rows, np.square(centres).sum(axis=1, keepdims=True), transB=1)

@@ -2,9 +2,10 @@
 
 import numpy as np
 import onnx
+from torch import nn
 
 from gaitlens.converters.graph import Graph
-from gaitlens.converters.layers import convert_layers, mean_of_pairs
+from gaitlens.converters.layers import as_array, convert_layers, mean_of_pairs
 from gaitlens.models.q_btdnn import CLASSES, QBTDNN
 from gaitlens.signals.recording import SENSORS_PER_FOOT
 
@@ -12,9 +13,14 @@ from gaitlens.signals.recording import SENSORS_PER_FOOT
 def export_q_btdnn(network: QBTDNN) -> onnx.ModelProto:
     """`windows` (n, 2, 8, any length) -> the four `logits`, and the same regrouped for each task."""
     graph = Graph()
-    both_orders = graph.op("Gather", graph.op("Mul", "windows", network.settings.input_gain), [0, 1, 1, 0], axis=1)
-    shape = graph.op("Concat", [-1, 2 * SENSORS_PER_FOOT, 1], graph.op("Shape", "windows", start=3), axis=0)
-    logits = convert_layers(graph, network.layers, graph.op("Reshape", both_orders, shape))
+    first, *later = network.layers
+    assert isinstance(first, nn.Conv1d)
+    # Swapping the feet in a copy of the small kernels spares a copy of the large input.
+    kernels = network.settings.input_gain * as_array(first.weight)[:, :, None]
+    both_orders = np.r_[kernels, np.roll(kernels, SENSORS_PER_FOOT, axis=1)]
+    force = graph.op("Reshape", "windows", [0, 2 * SENSORS_PER_FOOT, 1, -1])
+    hidden = graph.op("Conv", force, both_orders, np.tile(as_array(first.bias), 2), strides=[1, *first.stride])
+    logits = convert_layers(graph, later, graph.op("Reshape", hidden, [-1, len(kernels), 1, 0]))
     logits = mean_of_pairs(graph, logits, CLASSES, "logits")
     stages = graph.op("Gather", logits, np.arange(1, CLASSES), axis=1, output="severity")
     any_stage = graph.reduce("LogSumExp", stages, [1], keep=True)

@@ -1,5 +1,8 @@
 """SincPD -> ONNX. The cut-off frequencies are folded into ordinary Conv kernels."""
 
+from math import gcd
+
+import numpy as np
 import onnx
 
 from gaitlens.converters.graph import Graph
@@ -18,9 +21,8 @@ def export_sincpd(network: SincPD) -> onnx.ModelProto:
     views = graph.op("Reshape", views, [-1, SENSORS_PER_FOOT, 1, samples])
     filtered, normal = [], []
     for sensor, bank in enumerate(network.sinc_banks):
-        kernels = as_array(bank.kernels())[:, None, None]
         force = graph.op("Gather", views, [sensor], axis=1)
-        filtered.append(graph.op("Conv", force, kernels, strides=[1, network.settings.stride]))
+        filtered.append(_filter(graph, force, as_array(bank.kernels()), network.settings.stride, samples))
         normal.append(convert_layers(graph, [bank.norm], filtered[-1]))
     embedding = convert_layers(graph, network.trunk, graph.op("Concat", *normal, axis=1))
     filters = sum(len(bank.log_low_hz) for bank in network.sinc_banks)
@@ -33,3 +35,17 @@ def export_sincpd(network: SincPD) -> onnx.ModelProto:
         {"windows": ["n", 2, SENSORS_PER_FOOT, samples]},
         {"diagnosis": ["n", 2], "severity": ["n", STAGES], "energy": ["n", filters]},
     )
+
+
+def _filter(graph: Graph, force: str, kernels: np.ndarray, stride: int, samples: int) -> str:
+    """(n, 1, 1, samples) -> (n, filters, 1, steps).
+
+    A bank's few filters would leave most vector lanes idle, so shifted copies of each compute several steps at once.
+    """
+    steps = (samples - kernels.shape[1]) // stride + 1
+    together = gcd(steps, 4)
+    shifted = [np.pad(kernels, [(0, 0), (stride * i, stride * (together - 1 - i))]) for i in range(together)]
+    copies = np.stack(shifted, axis=1).reshape(together * len(kernels), 1, 1, -1)
+    filtered = graph.op("Conv", force, copies, strides=[1, stride * together])
+    by_step = graph.op("Reshape", filtered, [-1, len(kernels), together, steps // together])
+    return graph.op("Reshape", graph.op("Transpose", by_step, perm=[0, 1, 3, 2]), [-1, len(kernels), 1, steps])

@@ -1,6 +1,6 @@
 """Shapley values. For the gait models they are exact: every coalition is evaluated."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from math import comb
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from gaitlens.arrays import Floats, Ints, Mask
+from gaitlens.arrays import Floats, Mask
 from gaitlens.schema import Schema, left_out_if_none
 
 MOST_PLAYERS = 12
@@ -87,17 +87,9 @@ def sampled_shapley_values(
     )
 
 
-class GroupedCoalitions:
-    """For any model on a table: a player is a group of columns, and the absent take background values."""
-
-    def __init__(self, background: Floats, player_of_column: Sequence[int] | Ints) -> None:
-        self._member = np.ascontiguousarray(coalitions(max(player_of_column) + 1)[:, player_of_column])
-        self._background = background.astype(np.float32)
-
-    def evaluate(self, row: Floats, model: Callable[[Floats], Floats]) -> Floats:
-        """The model's one output for each (background row, coalition)."""
-        # One background row at a time stays in the processor's cache.
-        return np.stack([model(np.where(self._member, row, other)) for other in self._background])
+def coalition_worths(model: Callable[[Floats], Floats], background: Floats, row: Floats) -> Floats:
+    """For any model on a table: each coalition's mean output, where absent columns take background values."""
+    return np.asarray(np.mean([model(np.where(coalitions(len(row)), row, other)) for other in background], axis=0))
 
 
 class MinimumRuleCoalitions:
@@ -118,8 +110,7 @@ class MinimumRuleCoalitions:
     def evaluate(self, log_membership: Floats) -> Floats:
         """The BMM output for each (background row, coalition), from the walk's (2, rules, features)."""
         if self._plain and log_membership.min() > _LEAST_PLAIN_LOG:
-            present = _subset_minima(np.exp(log_membership), empty=1.0)
-            sums = np.stack([self._sums @ np.minimum(present, absent) for absent in self._absent])
+            sums = self._sums @ np.minimum(_subset_minima(np.exp(log_membership), empty=1.0), self._absent)
         else:
             log_firing = np.minimum(_subset_minima(log_membership), self._log_absent)
             sums = self._sums @ np.exp(log_firing - log_firing.max(axis=2, keepdims=True))

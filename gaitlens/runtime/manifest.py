@@ -32,14 +32,15 @@ class Calibration(Schema):
     def probabilities(self, scores: Floats) -> Floats:
         """(..., one score for each slope) -> (classes, ...)."""
         evidence = scores[..., 0] * self.slopes[0] if len(self.slopes) == 1 else scores @ np.array(self.slopes)
-        logits = np.stack([k * evidence + intercept for k, intercept in enumerate(self.intercepts)])
-        odds: Floats = np.exp(logits - logits.max(axis=0))
+        odds: Floats = np.array([k * evidence + intercept for k, intercept in enumerate(self.intercepts)])
+        odds -= odds.max(axis=0)
+        np.exp(odds, out=odds)
         odds /= odds.sum(axis=0)
         return odds
 
 
 class ModelSpec(Schema):
-    """One model for one task. `coalition_file` is its graph without explanations, for Shapley values."""
+    """One model for one task. `coalition_file` is a graph that scores every coalition, for Shapley values."""
 
     file: str
     calibration: Calibration | None = None

@@ -10,11 +10,11 @@ import numpy as np
 from gaitlens.arrays import Floats
 from gaitlens.explain.filters import filter_energies
 from gaitlens.explain.rules import class_axis, fired_rules, limiting_conditions, word_conditions, word_rules
-from gaitlens.explain.shapley import GroupedCoalitions, MinimumRuleCoalitions, Shap, coalitions, shapley_values
+from gaitlens.explain.shapley import MinimumRuleCoalitions, Shap, coalitions, shapley_values
 from gaitlens.explain.wording import class_wording
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import CLASSES, STAGES, ModelName, ModelSpec, Task
-from gaitlens.signals.catalogue import BY_NAME, GROUP_LABELS
+from gaitlens.signals.catalogue import BY_NAME, group_labels
 from gaitlens.signals.recording import SENSOR_PLACES
 from gaitlens.signals.walk import Walk
 
@@ -38,7 +38,7 @@ class Predictor:
     """A model without explanations, reading the walk's windows. The others build on it."""
 
     def __init__(self, spec: ModelSpec, task: Task, graphs: Mapping[str, OnnxGraph]) -> None:
-        self.spec, self.task, self.graphs = spec, task, graphs
+        self.spec, self.task = spec, task
         self.graph = graphs[spec.file]
         self.axis = class_axis(len(CLASSES[task]))
 
@@ -115,14 +115,12 @@ class IT2FNNPredictor(TablePredictor):
 class MLIT2FELMPredictor(TablePredictor):
     def __init__(self, spec: ModelSpec, task: Task, graphs: Mapping[str, OnnxGraph]) -> None:
         super().__init__(spec, task, graphs)
-        groups = [BY_NAME[name].group for name in spec.features]
-        self._labels = {group: label for group, label in GROUP_LABELS.items() if group in groups}
-        self.group_of_column = [list(self._labels).index(group) for group in groups]
-        self._coalitions = GroupedCoalitions(np.array(spec.background), self.group_of_column)
+        if spec.coalition_file is None:
+            raise ValueError("ML-IT2-FELM needs its graph of coalitions.")
+        self._labels, self._coalitions = group_labels(spec.features), graphs[spec.coalition_file]
 
     def shap(self, observation: Observation, outputs: Outputs) -> Shap:
-        graph = self.graphs[self.spec.coalition_file or self.spec.file]
-        scores = self._coalitions.evaluate(self.row(observation), lambda rows: graph.run(rows)["scores"] @ self.axis)
+        scores = self._coalitions.run_one(self.row(observation))["scores"] @ self.axis
         return self._shap(scores, outputs, self._labels)
 
     def explain(self, observation: Observation, outputs: Outputs, full: bool) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from pydantic import Field
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import Rule, fired_rules
-from gaitlens.explain.shapley import MOST_PLAYERS, GroupedCoalitions, Shap, sampled_shapley_values, shapley_values
+from gaitlens.explain.shapley import MOST_PLAYERS, Shap, coalition_worths, sampled_shapley_values, shapley_values
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.schema import Schema
 
@@ -63,7 +63,7 @@ class TableModel:
         background, data = np.array(spec.background), dict(zip(spec.features, values.tolist(), strict=True))
         explains, labels = f"probability of {spec.classes[best]}", dict(zip(data, data, strict=True))
         if exact:
-            worth = GroupedCoalitions(background, range(len(values))).evaluate(values, chance).mean(axis=0)
+            worth = coalition_worths(chance, background, values)
             shap = shapley_values(worth, float(outputs["probabilities"][best]), explains, labels, data)
         else:
             shap = sampled_shapley_values(chance, background, explains, data)

@@ -1,5 +1,6 @@
 """What each feature is called, its unit, what it means, and the group that it explains with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gaitlens.signals.recording import SENSOR_PLACES, Layout
@@ -142,6 +143,12 @@ FEATURES: dict[Layout, tuple[Feature, ...]] = {
     "sensors16": _TOTAL_FORCE + sum(map(_features_of, SENSOR_MEASURES), ()),
 }
 BY_NAME = {feature.name: feature for feature in FEATURES["sensors16"]}
+
+
+def group_labels(names: Sequence[str]) -> dict[str, str]:
+    """The groups that these features fall in, in the catalogue's order."""
+    present = {BY_NAME[name].group for name in names}
+    return {group: label for group, label in GROUP_LABELS.items() if group in present}
 
 
 def feature_names(layout: Layout) -> list[str]:

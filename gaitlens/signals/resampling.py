@@ -58,6 +58,8 @@ def clock_from_rate(time_s: Floats | None, sample_rate_hz: float | None, samples
 def usual_step(time: Floats) -> float:
     """The mean step between samples, leaving out gaps; 0 where time does not advance."""
     steps = np.diff(time[np.abs(time) < 1e30])
+    if len(steps) and 0 < steps.max() < 1.75 * steps.min():
+        return float(steps.mean())  # no gap and no repeat, as in most files
     rising = np.sort(steps[steps > 0])
     if len(rising) == 0:
         return 0.0
@@ -90,14 +92,16 @@ def to_common_clock(
         holes.append(np.c_[track.time_s[after], track.time_s[after + 1]] - start_s)
     samples = min(part.shape[1] for part in values)
     source_step_s = max(step_s for _, step_s in cleaned)
-    gap, notes = _mark_gaps(np.unique(np.concatenate(holes), axis=0), source_step_s, samples, rate_hz)
+    gap, notes = _mark_gaps(np.concatenate(holes), source_step_s, samples, rate_hz)
     return CommonClock([part[:, :samples] for part in values], gap, float(f"{1 / source_step_s:.3g}"), notes)
 
 
 def _clean(track: Track, name: str, rate_range_hz: tuple[float, float]) -> tuple[Track, float]:
     time_s, values = track.time_s, track.values
-    present = (np.abs(time_s) < LARGEST_VALUE) & (np.abs(values) < LARGEST_VALUE).all(axis=0)
-    if not present.all():
+    if not all(
+        -LARGEST_VALUE < each.min(initial=0) <= each.max(initial=0) < LARGEST_VALUE for each in (time_s, values)
+    ):
+        present = (np.abs(time_s) < LARGEST_VALUE) & (np.abs(values) < LARGEST_VALUE).all(axis=0)
         if len(time_s) > 1 and not present.any():
             raise RefusalError(
                 "missing_signal", f"No row has all the {name} values. Check that every sensor was recording."
@@ -166,9 +170,11 @@ def _resample(track: Track, step_s: float, start_s: float, span_s: float, rate_h
 
 
 def _mark_gaps(holes_s: Floats, step_s: float, samples: int, rate_hz: float) -> tuple[Mask, list[tuple[str, str]]]:
-    holes_s = holes_s[(holes_s[:, 1] > 0) & (holes_s[:, 0] < (samples - 1) / rate_hz)]
-    long = holes_s[:, 1] - holes_s[:, 0] - step_s > LONGEST_BRIDGE_S + 1e-6
     gap = np.zeros(samples, dtype=bool)
+    if len(holes_s) == 0:
+        return gap, []
+    holes_s = np.unique(holes_s[(holes_s[:, 1] > 0) & (holes_s[:, 0] < (samples - 1) / rate_hz)], axis=0)
+    long = holes_s[:, 1] - holes_s[:, 0] - step_s > LONGEST_BRIDGE_S + 1e-6
     for from_s, to_s in holes_s[long]:
         gap[max(int(from_s * rate_hz) + 1, 0) : int(np.ceil(to_s * rate_hz))] = True
     notes = []

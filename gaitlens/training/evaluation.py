@@ -59,7 +59,8 @@ def evaluate(
     return {
         "format_version": FORMAT_VERSION,
         "fingerprint": identity,
-        "method": f"{len(folds)}-fold cross-validation by person, with every step fitted inside the fold.",
+        "method": f"{len(folds)}-fold cross-validation by person. "
+        "The models and their calibration are fitted inside the fold, with fixed settings.",
         "inner_folds": settings.inner_folds,
         "seed": settings.seed,
         "cohort": {

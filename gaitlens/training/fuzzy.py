@@ -7,13 +7,15 @@ import numpy as np
 from sklearn.cluster import KMeans
 
 from gaitlens.arrays import Floats
+from gaitlens.converters.ml_it2_felm import export_coalitions
 from gaitlens.converters.tabular import export_table_graph
 from gaitlens.explain.rules import RuleBase, describe_learned_rules
+from gaitlens.explain.shapley import coalitions
 from gaitlens.explain.wording import class_wording
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
 from gaitlens.models.tabular import balance
 from gaitlens.runtime.manifest import CLASSES, ModelSpec, Task
-from gaitlens.signals.catalogue import BY_NAME
+from gaitlens.signals.catalogue import BY_NAME, group_labels
 from gaitlens.training.examples import FeatureTable
 from gaitlens.training.settings import FuzzySettings
 
@@ -58,16 +60,20 @@ def export_ml_it2_felm(table: FeatureTable, model: MLIT2FELMClassifier, task: Ta
     classes = class_wording(CLASSES[task])
     conclusions = [f"lean {classes[k]}" for k in model.consequents_.argmax(axis=1)]
     firing = model.firing_strengths(table.values)[:, 1]
+    groups = np.array([BY_NAME[name].group for name in table.names])
+    players = np.stack([groups == group for group in group_labels(table.names)])
     spec = ModelSpec(
         file=f"{stem}.onnx",
-        coalition_file=f"{stem}_scores.onnx",
+        coalition_file=f"{stem}_coalitions.onnx",
         features=table.names,
         background=_background(table, list(range(len(table.names))), _ML_IT2_FELM_BACKGROUND),
         rule_texts=describe_learned_rules(table.values, firing, conclusions, [BY_NAME[name] for name in table.names]),
     )
     graphs = {
         spec.file: export_table_graph(model, precision="single"),
-        f"{stem}_scores.onnx": export_table_graph(model, explain="scores", precision="single"),
+        f"{stem}_coalitions.onnx": export_coalitions(
+            model, np.array(spec.background), players, coalitions(len(players))
+        ),
     }
     return Exported(spec, {name: graph.SerializeToString() for name, graph in graphs.items()}, model)
 

@@ -9,9 +9,10 @@ from gaitlens.signals.recording import Layout
 CONFIGURATIONS_COMPARED = {
     "feature sets, by logistic regression": 57,
     "IT2-FNN": 21,
-    "ML-IT2-FELM": 42,
+    "ML-IT2-FELM": 88,
     "SincPD": 11,
     "Q-BTDNN": 4,
+    "consensus weights": 3,
     "severity": 11,
     "smoothing and contact threshold": 6,
     "activity": 15,

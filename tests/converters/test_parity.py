@@ -77,10 +77,12 @@ def test_the_shipped_settings_agree_on_real_walks(real_examples, slot):
         run(export_table_graph(rules), rows[:, columns])["scores"], rules.predict_proba(rows[:, columns]), atol=1e-4
     )
     felm = fuzzy.fit_ml_it2_felm(table, settings, 0)
-    for content in fuzzy.export_ml_it2_felm(table, felm, slot[1], "model").files.values():
-        np.testing.assert_allclose(
-            run(onnx.load_from_string(content), rows)["scores"], felm.class_scores(rows), atol=1e-4
-        )
+    exported = fuzzy.export_ml_it2_felm(table, felm, slot[1], "model")
+    whole, by_coalition = (run(onnx.load_from_string(content), rows)["scores"] for content in exported.files.values())
+    np.testing.assert_allclose(whole, felm.class_scores(rows), atol=1e-4)
+    # The last coalition has every group present, and the first has none.
+    assert np.abs(by_coalition[:, :, -1] - felm.class_scores(rows)[:, None]).max() < 1e-4
+    assert np.abs(by_coalition[:, :, 0] - felm.class_scores(exported.spec.background)).max() < 1e-4
 
 
 @pytest.fixture(params=["generated", "real"])

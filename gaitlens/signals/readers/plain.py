@@ -80,12 +80,12 @@ def _read_by_position(table: Table, options: ReadOptions) -> list[Track]:
     columns = list(table.numeric)
     if not 2 <= len(columns) <= _SENSORS + 4:
         raise _unknown(len(columns))
-    values = list(table.read(columns))
+    values = table.read(columns)
     if options.time_column is not None:
         at = find_named(table, options.time_column, "--time-column")
         if at not in columns:
             raise RefusalError("unknown_columns", "--time-column names a column without times. Check its number.")
-        values.insert(0, values.pop(columns.index(at)))
+        values = values[np.argsort([column != at for column in columns], kind="stable")]
         columns.sort(key=lambda column: column != at)
     elif len(columns) > 2 and counts_rows(values[0]) and _rises(values[1]):
         columns, values = columns[1:], values[1:]  # an index before the time
@@ -100,9 +100,9 @@ def _read_by_position(table: Table, options: ReadOptions) -> list[Track]:
     return _tracks(clock_from_rate(None, options.sample_rate_hz, len(values[0])), forces)
 
 
-def _tracks(time_s: Floats, forces: list[Floats]) -> list[Track]:
+def _tracks(time_s: Floats, forces: Floats) -> list[Track]:
     each = 1 if len(forces) == 2 else SENSORS_PER_FOOT
-    return [Track(time_s, np.stack(forces[first : first + each])) for first in (0, each)]
+    return [Track(time_s, forces[first : first + each]) for first in (0, each)]
 
 
 def _rises(values: Floats) -> bool:
@@ -122,9 +122,9 @@ def _unnamed(table: Table, columns: list[int]) -> bool:
     return True
 
 
-def _totals_agree(forces: list[Floats]) -> bool:
+def _totals_agree(forces: Floats) -> bool:
     """Whether the last two columns follow the sums of each foot's sensors, as in the PhysioNet format."""
-    sample = np.stack([force[:: len(force) // 500 + 1] for force in forces])
+    sample = forces[:, :: forces.shape[1] // 500 + 1]
     sample = sample[:, (np.abs(sample) < 1e100).all(axis=0)]
     if sample.size == 0:
         return True

@@ -88,7 +88,7 @@ def clock_seconds(cells: pa.Array | pa.ChunkedArray) -> Floats:
 
 
 def as_floats(column: pa.Array | pa.ChunkedArray) -> Floats:
-    """A float64 column with NaN for null. pyarrow's own `to_numpy` imports pandas, which costs 50 MB."""
+    """A float64 column with NaN for null, perhaps read-only. pyarrow's `to_numpy` would import pandas."""
     parts = [np.empty(0)]
     for chunk in column.chunks if isinstance(column, pa.ChunkedArray) else [column]:
         if len(chunk):
@@ -98,4 +98,4 @@ def as_floats(column: pa.Array | pa.ChunkedArray) -> Floats:
                 bits = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")
                 values = np.where(bits[chunk.offset : chunk.offset + len(chunk)], values, np.nan)
             parts.append(values)
-    return np.concatenate(parts)
+    return parts[1] if len(parts) == 2 else np.concatenate(parts)
