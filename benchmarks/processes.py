@@ -91,17 +91,16 @@ def under_load(service: Service, walk: bytes, clients: int) -> Load:
 
 def batch_rates_per_s(walk: bytes) -> dict[int, float]:
     """Walks a second on one core and on two, from the command's start to its end."""
-    times_s: dict[int, list[float]] = {1: [], 2: []}
+    rates = {}
     with tempfile.TemporaryDirectory() as folder:
         walks = Path(folder, "walks")
         walks.mkdir()
         (walks / "0").write_bytes(walk)
         for number in range(1, BATCH_FILES):
             (walks / str(number)).hardlink_to(walks / "0")
-        for repeat in range(_REPEATS):
-            for cores, each in times_s.items():
-                with on_cores(CORES[:cores]):
-                    started = time.perf_counter()
-                    cli("batch", walks, "--out", Path(folder, f"{cores}-{repeat}.parquet"))
-                    each.append(time.perf_counter() - started)
-    return {cores: BATCH_FILES / median(each) for cores, each in times_s.items()}
+        for cores in (1, 2):
+            with on_cores(CORES[:cores]):
+                started = time.perf_counter()
+                cli("batch", walks, "--out", Path(folder, f"{cores}.parquet"))
+                rates[cores] = BATCH_FILES / (time.perf_counter() - started)
+    return rates

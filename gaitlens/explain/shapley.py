@@ -104,19 +104,20 @@ class MinimumRuleCoalitions:
         self._plain = bool(background_log_membership.min() > _LEAST_PLAIN_LOG)
         # Reversed, entry c is the minimum over the features that c lacks.
         self._log_absent = np.ascontiguousarray(_subset_minima(background_log_membership)[..., ::-1])
-        self._absent = np.exp(self._log_absent)
-        self._sums = np.stack([rule_scores, np.ones_like(rule_scores)]).astype(np.float32)
+        self._absent = np.split(np.exp(self._log_absent), range(4, len(self._log_absent), 4))
+        # Halved, because BMM is the mean of the lower and the upper end.
+        self._sums = np.stack([rule_scores / 2, np.ones_like(rule_scores)]).astype(np.float32)
 
     def evaluate(self, log_membership: Floats) -> Floats:
         """The BMM output for each (background row, coalition), from the walk's (2, rules, features)."""
         if self._plain and log_membership.min() > _LEAST_PLAIN_LOG:
-            sums = self._sums @ np.minimum(_subset_minima(np.exp(log_membership), empty=1.0), self._absent)
+            present = _subset_minima(np.exp(log_membership), empty=1.0)
+            # A few background rows at a time stay in the processor's cache.
+            sums = [self._sums @ np.minimum(present, absent) for absent in self._absent]
         else:
             log_firing = np.minimum(_subset_minima(log_membership), self._log_absent)
-            sums = self._sums @ np.exp(log_firing - log_firing.max(axis=2, keepdims=True))
-        ends = sums[:, :, 0] / sums[:, :, 1]
-        output: Floats = (ends[:, 0] + ends[:, 1]) / 2
-        return output
+            sums = [self._sums @ np.exp(log_firing - log_firing.max(axis=2, keepdims=True))]
+        return np.concatenate([each[:, 0, 0] / each[:, 0, 1] + each[:, 1, 0] / each[:, 1, 1] for each in sums])
 
 
 def _subset_minima(values: Floats, empty: float = 0.0) -> Floats:

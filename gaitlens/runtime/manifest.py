@@ -15,6 +15,7 @@ from gaitlens.signals.simulator import GaitTemplate
 
 FORMAT_VERSION = 1
 MANIFEST_FILE = "manifest.json"
+_LARGEST_LOGIT = 80.0  # whose exponential single precision still holds
 
 Task = Literal["diagnosis", "severity"]
 ModelName = Literal["it2_fnn", "ml_it2_felm", "sincpd", "q_btdnn"]
@@ -32,6 +33,10 @@ class Calibration(Schema):
     def probabilities(self, scores: Floats) -> Floats:
         """(..., one score for each slope) -> (classes, ...)."""
         evidence = scores[..., 0] * self.slopes[0] if len(self.slopes) == 1 else scores @ np.array(self.slopes)
+        if len(self.intercepts) == 2:
+            # The same in fewer passes, which counts where Shapley values call it on every coalition.
+            ratio = np.exp(np.minimum(evidence + (self.intercepts[1] - self.intercepts[0]), _LARGEST_LOGIT))
+            return np.array([1 / (1 + ratio), ratio / (1 + ratio)])
         odds: Floats = np.array([k * evidence + intercept for k, intercept in enumerate(self.intercepts)])
         odds -= odds.max(axis=0)
         np.exp(odds, out=odds)

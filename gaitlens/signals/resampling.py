@@ -179,9 +179,9 @@ def _mark_gaps(holes_s: Floats, step_s: float, samples: int, rate_hz: float) -> 
         gap[max(int(from_s * rate_hz) + 1, 0) : int(np.ceil(to_s * rate_hz))] = True
     notes = []
     if (~long).any():
-        text = f"{(~long).sum()} gap(s) of up to {LONGEST_BRIDGE_S} s were bridged with straight lines."
+        text = f"Gaps of up to {LONGEST_BRIDGE_S} s were bridged with straight lines ({(~long).sum()} in all)."
         notes.append(("gaps_bridged", text))
     if long.any():
-        text = f"{long.sum()} gap(s) hide {gap.sum() / rate_hz:.1f} s. Nothing is measured across them."
+        text = f"Long gaps hide {gap.sum() / rate_hz:.1f} s ({long.sum()} in all). Nothing is measured across them."
         notes.append(("long_gaps", text))
     return gap, notes

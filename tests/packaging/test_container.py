@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from tests.service.conformance import values_in
 from tests.support import BIN, ROOT, cli, need, started, wait_until
 
 IMAGE = "gaitlens:test"
@@ -36,6 +37,10 @@ def test_the_image_asks_for_the_versions_that_the_package_does():
 
 def run(*command, **options):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, **options).stdout.decode().strip()
+
+
+def leaves(document):
+    return [part for key, value in values_in(document) if not isinstance(value, dict | list) for part in (key, value)]
 
 
 def succeeds(*command):
@@ -95,7 +100,8 @@ def test_the_container_answers_as_the_command_line_does(tmp_path, monkeypatch, w
             run(*inside, "python", "-c", CLIENT, input=walk_file.read_bytes())
         )
     print(f"The image holds {size / 1e6:.0f} MB.")
-    assert answer == json.loads(cli("assess", walk_file, "--json").stdout)
+    # The image may have resolved other versions of the numeric libraries, so last digits may differ.
+    assert leaves(answer) == pytest.approx(leaves(json.loads(cli("assess", walk_file, "--json").stdout)), abs=1e-5)
     assert "The rules that fired" in view
     assert not has_torch
     assert user not in (0, os.getuid())

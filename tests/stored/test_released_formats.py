@@ -1,0 +1,44 @@
+"""What users stored with a release must keep opening. Each folder was written by one, from simulated walks.
+
+Never rewrite a folder: add one for each new format version.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import gaitlens
+from gaitlens.runtime.bundle import load_bundle
+from gaitlens.training.rule_editing import rules_of
+from gaitlens.training.rule_files import read_rules
+from tests.support import cli
+
+pytestmark = pytest.mark.parametrize("folder", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name)
+
+
+def assert_still_there(now, then):
+    """Fields may be added and sentences reworded, but nothing may go, and no number may change."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            assert_still_there(now[key], value)
+    elif isinstance(then, list):
+        for pair in zip(now, then, strict=True):
+            assert_still_there(*pair)
+    elif not (isinstance(then, str) and " " in then):
+        assert now == pytest.approx(then, rel=1e-3, abs=1e-4)
+
+
+def test_the_bundle_gives_the_batch_row_that_it_gave(folder, tmp_path):
+    cli("batch", "walk.csv", "--bundle", "bundle", "--details", "--out", tmp_path / "results.jsonl", cwd=folder)
+    assert_still_there(*(json.loads((each / "results.jsonl").read_text()) for each in (tmp_path, folder)))
+
+
+def test_the_rule_file_opens(folder):
+    spec, base = rules_of(load_bundle(folder / "bundle"), "total_force", "diagnosis")
+    assert read_rules((folder / "rules.yaml").read_bytes()).rule_base(spec.features) == base
+
+
+def test_the_table_model_opens(folder):
+    prediction = gaitlens.TableModel(folder / "table.onnx").predict([6, 3, 5, 1.7])
+    assert prediction.probabilities == pytest.approx({"0": 0.0306, "1": 0.5007, "2": 0.4687}, abs=1e-4)
