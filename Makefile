@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint test-install test-container benchmark retrain
+.PHONY: demo test lint test-memory test-install test-container benchmark retrain
 
 demo: $(VENV)/.installed
 	$(BIN)/gaitlens sample sample.txt
@@ -18,6 +18,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test-memory: $(VENV)/.installed-dev
+	$(BIN)/pytest -s -m slow -k memory
 
 test-install: $(VENV)/.installed-dev
 	GAITLENS_REQUIRE_ALL=1 $(BIN)/pytest -m slow tests/packaging/test_install.py

@@ -12,7 +12,7 @@ from sklearn.cluster import kmeans_plusplus
 from sklearn.metrics.pairwise import euclidean_distances
 
 from gaitlens.arrays import Floats
-from gaitlens.models.tabular import FuzzyClassifier, solve_ridge
+from gaitlens.models.tabular import ClassWeight, FuzzyClassifier, solve_ridge
 
 PAPER_SETTINGS = {"width": (0.01, 0.1), "clip_quantile": None, "fuzziness": 2.0, "consequent_penalty": None}
 
@@ -29,7 +29,7 @@ class IT2FNNClassifier(FuzzyClassifier):
     fuzziness : the exponent m of fuzzy c-means.
     consequent_penalty : None keeps equation 9. A number refits the consequents by least squares,
         held to equation 9 with that strength.
-    class_weight : None or "balanced".
+    class_weight : None, "balanced", or a weight for each label.
 
     Attributes
     ----------
@@ -41,13 +41,13 @@ class IT2FNNClassifier(FuzzyClassifier):
 
     def __init__(
         self,
-        n_rules: int = 10,
+        n_rules: int = 20,
         *,
-        width: tuple[float, float] = (0.2, 0.35),
+        width: tuple[float, float] = (0.1, 0.2),
         clip_quantile: float | None = 0.05,
         fuzziness: float = 1.5,
         consequent_penalty: float | None = None,
-        class_weight: str | None = None,
+        class_weight: ClassWeight = None,
         random_state: int | None = 0,
     ) -> None:
         self.n_rules = n_rules

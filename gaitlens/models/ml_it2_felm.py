@@ -13,7 +13,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics.pairwise import euclidean_distances
 
 from gaitlens.arrays import Floats, Ints
-from gaitlens.models.tabular import FuzzyClassifier, solve_ridge
+from gaitlens.models.tabular import ClassWeight, FuzzyClassifier, solve_ridge
 
 # The paper's network for walking activities.
 PAPER_SETTINGS = {
@@ -67,7 +67,7 @@ class MLIT2FELMClassifier(FuzzyClassifier):
     kernel : the kernel variant. Every training row becomes a rule of every layer, so the model
         holds its training table, and `hidden_rules` only counts the layers.
     scaling : "standard" (clipped at three deviations) or "minmax" (the paper's, clipped to the range seen).
-    class_weight : None or "balanced".
+    class_weight : None, "balanced", or a weight for each label.
 
     Attributes
     ----------
@@ -83,14 +83,14 @@ class MLIT2FELMClassifier(FuzzyClassifier):
         n_rules: int = 24,
         *,
         hidden_c: float | tuple[float, ...] = 1e3,
-        c: float = 10.0,
+        c: float = 100.0,
         hidden_width: tuple[float, float] = (0.7, 1.0),
         width: tuple[float, float] = (0.6, 0.8),
         activation: str = "tanh",
         reduction: str = "karnik_mendel",
         kernel: bool = False,
         scaling: str = "standard",
-        class_weight: str | None = None,
+        class_weight: ClassWeight = None,
         random_state: int | None = 0,
     ) -> None:
         self.hidden_rules = hidden_rules

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gaitlens.arrays import Floats, Ints
 
+ClassWeight = str | dict[Any, float] | None
+
 
 class FuzzyClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    class_weight: str | None
+    class_weight: ClassWeight
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         raise NotImplementedError
@@ -30,11 +33,13 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """
         table, labels = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(labels)
-        if self.class_weight not in (None, "balanced"):
-            raise ValueError(f"class_weight must be None or 'balanced', not {self.class_weight!r}.")
+        if self.class_weight not in (None, "balanced") and not isinstance(self.class_weight, dict):
+            raise ValueError(f"class_weight must be None, 'balanced' or a dict, not {self.class_weight!r}.")
         weights: Floats = np.ones(len(table)) if sample_weight is None else np.asarray(sample_weight, dtype=np.float64)
         if weights.shape != (len(table),) or not (np.isfinite(weights) & (weights >= 0)).all():
             raise ValueError("sample_weight needs one finite, non-negative number for each row.")
+        if isinstance(self.class_weight, dict):
+            weights = weights * compute_sample_weight(self.class_weight, labels)
         if not weights.any():
             raise ValueError("Every sample weight is zero; at least one must be positive.")
         counted = weights > 0

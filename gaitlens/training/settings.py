@@ -31,7 +31,7 @@ class FuzzySettings:
     ml_it2_felm: dict[str, Any]
 
 
-_DIAGNOSIS_RULES = {"n_rules": 10, "clip_quantile": 0.15, "consequent_penalty": 1.0}
+_DIAGNOSIS_RULES = {"n_rules": 10, "width": (0.2, 0.35), "clip_quantile": 0.15, "consequent_penalty": 1.0}
 # With so few patients to learn from, the sensors' features only add noise to the stage.
 _SEVERITY = FuzzySettings(
     "total_force",

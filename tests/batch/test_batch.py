@@ -140,6 +140,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(job, tmp_path):
     assert "0001.txt" not in cluster_log.read_text()
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_number_of_files(tmp_path):
     measure = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
@@ -156,7 +157,9 @@ def test_memory_does_not_grow_with_the_number_of_files(tmp_path):
         ]
         return int(subprocess.check_output([sys.executable, "-c", measure, *job]))
 
-    assert peak(2500) < 1.1 * peak(250)
+    few, many = peak(250), peak(2500)
+    print(f"Peak resident memory of any process: {few} for 250 files, {many} for 2,500 (kB on Linux).")
+    assert many < 1.1 * few
 
 
 def test_mistakes_are_named_before_any_work(tmp_path, walk_file):

@@ -76,6 +76,7 @@ def test_overload_a_killed_worker_and_sigterm(tmp_path):
         assert "beyond loopback" not in service.log
 
 
+@pytest.mark.slow
 def test_memory_stays_flat_over_5000_requests(tmp_path):
     walks = [simulated(group, 12, seed) for group in ("typical", "parkinsonian") for seed in range(2)]
     with running_service(tmp_path) as service:
@@ -87,7 +88,9 @@ def test_memory_stays_flat_over_5000_requests(tmp_path):
             return service.worker.memory_info().rss / 2**20
 
         warm_mb = resident_mb_after(200)
-        assert resident_mb_after(4800) - warm_mb < 5
+        last_mb = resident_mb_after(4800)
+        print(f"The worker holds {warm_mb:.1f} MB after 200 requests, and {last_mb:.1f} MB after 5,000.")
+        assert last_mb - warm_mb < 5
 
 
 @pytest.mark.parametrize(("address", "beyond"), [("127.0.0.1", False), ("0.0.0.0", True)])

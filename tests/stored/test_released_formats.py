@@ -25,8 +25,10 @@ def assert_still_there(now, then):
     elif isinstance(then, list):
         for pair in zip(now, then, strict=True):
             assert_still_there(*pair)
-    elif not (isinstance(then, str) and " " in then):
+    elif isinstance(then, float):
         assert now == pytest.approx(then, rel=1e-3, abs=1e-4)
+    elif " " not in str(then):
+        assert now == then
 
 
 def test_the_bundle_gives_the_batch_row_that_it_gave(folder, tmp_path):

@@ -41,7 +41,7 @@ def test_a_labs_own_cohort_is_evaluated_trained_and_served(tmp_path):
     first, *kept = sorted(out.glob(".checkpoints/*/*.json"))
     first.unlink()
     stamps = [path.stat().st_mtime_ns for path in kept]
-    assert json.loads(cli("evaluate", cohort, "--quick", "--out", out, "--json").stdout) == figures
+    assert json.loads(cli("evaluate", cohort, "--quick", "--out", out, "--json", "--workers", 1).stdout) == figures
     assert [path.stat().st_mtime_ns for path in kept] == stamps
 
     train = ["train", cohort, "--quick", "--evaluation", out / "evaluation.json", "--version", "lab-1", "--out", bundle]

@@ -6,7 +6,9 @@ import pytest
 
 from gaitlens.report.validation import headline, validation_files
 from gaitlens.training.calibration import conformal_floors, fit_calibration
+from gaitlens.training.cohort import LabelledWalk
 from gaitlens.training.evaluation import evaluate, with_figures
+from gaitlens.training.examples import prepare
 from gaitlens.training.settings import Settings
 from tests.support import ROOT
 
@@ -19,7 +21,11 @@ def test_labels_shuffled_between_people_give_chance(real_examples, tmp_path):
         person: replace(person, patient=donor.patient, stage=donor.stage, study=None)
         for person, donor in zip(people, donors, strict=True)
     }
-    examples = [replace(example, person=shuffled[example.person]) for example in real_examples]
+    # The first 35 s of each walk, to keep this to about a minute.
+    examples = prepare(
+        LabelledWalk(each.name, shuffled[each.person], each.recording.between(0, 35), each.scored)
+        for each in real_examples
+    )
     figures = evaluate(examples, Settings.quick(), tmp_path, workers=1)["layouts"]
     assert set(figures["sensors16"]["diagnosis"]) >= {"consensus", "it2_fnn", "sincpd", "ml_it2_felm", "q_btdnn"}
     for layout in figures.values():
