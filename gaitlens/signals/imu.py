@@ -89,7 +89,7 @@ def _find_channels(table: Table, sensors: Sensors) -> tuple[list[int], list[str]
     for names in reversed(table.header):
         found = {name: i for i, cell in enumerate(names) if (name := _channel_name(cell))}
         if set(sensors.channels) <= set(found):
-            published = sensors is SHANKS and list(found) == list(sensors.channels) and "Mode" in names
+            published = sensors is SHANKS and len(found) == len(sensors.channels) and "mode" in map(bare_name, names)
             return [found[channel] for channel in sensors.channels], names, published
         if found:
             break

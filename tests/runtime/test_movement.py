@@ -109,3 +109,8 @@ def test_a_table_needs_its_rate_and_odd_signals_are_flagged():
     with pytest.raises(RefusalError, match="--sample-rate"):
         gaitlens.activity(csv(swinging(LEGS)))
     assert "unlike_training" in codes(gaitlens.activity(csv(swinging(LEGS)), options=ReadOptions(sample_rate_hz=25)))
+
+
+def test_a_published_trial_keeps_its_rate_in_any_case_and_order(trial):
+    resaved = pd.read_csv(io.BytesIO(trial), dtype=str).rename(columns=str.upper).iloc[:, ::-1]
+    assert gaitlens.phases(csv(resaved)).phases == gaitlens.phases(trial).phases

@@ -86,6 +86,7 @@ FORMATS = {
     "csv": (lambda: csv(totals()), "table", "total_force"),
     "bare tsv": (lambda: csv(totals(), sep="\t", header=False), "table", "total_force"),
     "moticon": (moticon, "moticon", "total_force"),
+    "moticon, row of units": (lambda: moticon().replace(b"[]\n", b"[]\ns\t\tN\t\tN\n"), "moticon", "total_force"),
     "loadsol": (loadsol, "loadsol", "total_force"),
     "loadsol csv, right first": (lambda: loadsol(",", right_first=True), "loadsol", "total_force"),
     "loadsol, one zone": (lambda: loadsol(zones=False), "loadsol", "total_force"),

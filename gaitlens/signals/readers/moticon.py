@@ -14,14 +14,20 @@ _CHANNEL = re.compile(r"(left|right) (total force ?\[N\]|pressure \d+ ?\[N/cm)",
 
 
 def recognises(table: Table) -> bool:
-    return bool(table.header) and any(_CHANNEL.match(name) for name in table.header[-1])
+    return bool(_names(table))
 
 
 def read_feet(table: Table, options: ReadOptions) -> list[Track]:
-    names = [bare_name(name) for name in table.header[-1]]
+    names = _names(table)
     feet = [
         [i for i, name in enumerate(names) if name == f"{foot}totalforce"]
         or [i for i, name in enumerate(names) if name.startswith(f"{foot}pressure")]
         for foot in FEET
     ]
     return read_columns(table, find_time(table, names, options), feet, options, add_up=True)
+
+
+def _names(table: Table) -> list[str]:
+    """The last header row that names its channels. A row of units may follow it."""
+    row = next((row for row in reversed(table.header) if any(map(_CHANNEL.match, row))), [])
+    return [bare_name(name) for name in row]
