@@ -35,8 +35,10 @@ class Calibration(Schema):
         evidence = scores[..., 0] * self.slopes[0] if len(self.slopes) == 1 else scores @ np.array(self.slopes)
         if len(self.intercepts) == 2:
             # The same in fewer passes, which counts where Shapley values call it on every coalition.
-            ratio = np.exp(np.minimum(evidence + (self.intercepts[1] - self.intercepts[0]), _LARGEST_LOGIT))
-            return np.array([1 / (1 + ratio), ratio / (1 + ratio)])
+            both = np.ones((2, *evidence.shape), evidence.dtype)
+            np.exp(np.minimum(evidence + (self.intercepts[1] - self.intercepts[0]), _LARGEST_LOGIT), out=both[1:])
+            both /= 1 + both[1]
+            return both
         odds: Floats = np.array([k * evidence + intercept for k, intercept in enumerate(self.intercepts)])
         odds -= odds.max(axis=0)
         np.exp(odds, out=odds)
