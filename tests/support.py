@@ -124,7 +124,9 @@ def running_service(folder, command=(BIN / "gaitlens", "serve"), cwd=None, port=
     """A variable given as None is unset."""
     port = port or free_port()
     (folder / "tmp").mkdir(exist_ok=True)
-    merged = {**os.environ, "BENTOML_HOME": folder / "bentoml", "TMPDIR": folder / "tmp", **variables}
+    # Services other than ours would report their usage to BentoML.
+    usual = {"BENTOML_HOME": folder / "bentoml", "TMPDIR": folder / "tmp", "BENTOML_DO_NOT_TRACK": "true"}
+    merged = {**os.environ, **usual, **variables}
     environment = {name: str(value) for name, value in merged.items() if value is not None}
     url = f"http://127.0.0.1:{port}"
     with (

@@ -71,6 +71,7 @@ def in_buildah(folder):
     with started([*isolated, "buildah", "run", name, "--", entrypoint, "serve"], folder / "log") as process:
         wait_until(lambda: process.children() and process.name() == "buildah", "the container")
         yield ["nsenter", f"--net=/proc/{process.pid}/ns/net", "buildah", "run", name, "--"], size
+    assert "beyond loopback with no API key" in (folder / "log").read_text()
 
 
 def make_base_image():
