@@ -18,7 +18,7 @@ def row(what: str, measured: float, unit: str, must: float, aim: float, times: s
 
 
 def main() -> None:
-    print("Training both forms of the models, unless an earlier run did. Then about five minutes.", file=sys.stderr)
+    print("Training both forms of the models, unless an earlier run did. Then about seven minutes.", file=sys.stderr)
     (source, walk), models = inputs.timed_walk(), inputs.trained_models()
     with processes.on_cores(processes.CORES[:1]):
         ms = in_process.measure(walk, models)
