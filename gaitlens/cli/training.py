@@ -75,7 +75,7 @@ def evaluate(
     workers: Workers = None,
     as_json: AsJson = False,
 ) -> None:
-    """Cross-validate by person, with every step fitted inside the fold. Run it again to resume."""
+    """Cross-validate by person, fitting the models and their calibration inside each fold. Run it again to resume."""
     from gaitlens.report.validation import headline, validation_files
     from gaitlens.training import evaluation
     from gaitlens.training.fitting import require_trainable
