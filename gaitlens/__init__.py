@@ -11,12 +11,12 @@ from gaitlens.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from gaitlens.api import activity, assess, phases, progress
+    from gaitlens.reading.options import ReadOptions
+    from gaitlens.reading.readers import read
+    from gaitlens.reading.recording import Recording
     from gaitlens.runtime.bundle import save_to_store
     from gaitlens.runtime.results import Assessment
     from gaitlens.runtime.table_model import TableModel, TablePrediction
-    from gaitlens.signals.options import ReadOptions
-    from gaitlens.signals.readers import read
-    from gaitlens.signals.recording import Recording
     from gaitlens.training.tables import export_table_model
 
 __version__ = "1.0.0"
@@ -42,10 +42,10 @@ __getattr__ = lazy_exports(
         **dict.fromkeys(("activity", "assess", "phases", "progress"), "api"),
         **dict.fromkeys(("TableModel", "TablePrediction"), "runtime.table_model"),
         "Assessment": "runtime.results",
-        "ReadOptions": "signals.options",
-        "Recording": "signals.recording",
+        "ReadOptions": "reading.options",
+        "Recording": "reading.recording",
         "export_table_model": "training.tables",
-        "read": "signals.readers",
+        "read": "reading.readers",
         "save_to_store": "runtime.bundle",
     },
 )

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
+from gaitlens.reading.imu import LEGS, SHANKS, read_imu
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers import Source, read, read_walks
+from gaitlens.reading.recording import Recording
+from gaitlens.reading.tables.unpack import load
 from gaitlens.runtime.bundle import BundleSource
 from gaitlens.runtime.loading import load_pipeline
 from gaitlens.runtime.movement import Activity, Phases, detect_phases, recognise_activity
 from gaitlens.runtime.progress import Progress, track_progress
 from gaitlens.runtime.results import Assessment, Explain
-from gaitlens.signals.imu import LEGS, SHANKS, read_imu
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.readers import Source, read, read_walks
-from gaitlens.signals.recording import Recording
-from gaitlens.signals.tables.unpack import load
 
 
 def assess(

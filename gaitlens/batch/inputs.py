@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 from gaitlens.errors import RefusalError
-from gaitlens.signals.tables.unpack import MOST_SENT_BYTES, load, too_large
+from gaitlens.reading.tables.unpack import MOST_SENT_BYTES, load, too_large
 
 
 @dataclass(frozen=True)

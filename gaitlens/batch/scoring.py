@@ -9,13 +9,13 @@ from urllib.parse import quote
 
 from gaitlens.batch.inputs import Item
 from gaitlens.errors import RefusalError
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers import read
 from gaitlens.runtime.bundle import DEFAULT_BUNDLE, load_bundle
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.results import Assessment, Explain, Gait
 from gaitlens.service.fhir.terms import operation_outcome
 from gaitlens.service.fhir.writing import patient_context, to_bundle
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.readers import read
 
 FORMAT_VERSION = 1
 COLUMNS: dict[str, type] = {

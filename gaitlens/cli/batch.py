@@ -18,7 +18,7 @@ from gaitlens.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from gaitlens.signals.options import ReadOptions
+    from gaitlens.reading.options import ReadOptions
 
 
 @with_read_flags
@@ -38,10 +38,10 @@ def batch(
     """Score many files, one row each. Run it again to resume. The exit status is 1 if any file failed."""
     from gaitlens.batch.run import run_batch
     from gaitlens.batch.scoring import Job
+    from gaitlens.reading.tables.listing import read_listing
+    from gaitlens.reading.tables.unpack import load
     from gaitlens.runtime.bundle import DEFAULT_BUNDLE, load_bundle, resolve
     from gaitlens.runtime.pipeline import check_request
-    from gaitlens.signals.tables.listing import read_listing
-    from gaitlens.signals.tables.unpack import load
 
     check_request(explain, pretest_probability)
     identity, folder = load_bundle(bundle).id, Path(resolve(bundle)).absolute()

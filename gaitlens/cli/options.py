@@ -61,7 +61,7 @@ def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        from gaitlens.signals.options import ReadOptions
+        from gaitlens.reading.options import ReadOptions
 
         command(options=ReadOptions(**{name: arguments.pop(name) for name in _READ_FLAGS}), **arguments)
 

@@ -11,7 +11,7 @@ from gaitlens.errors import RefusalError
 from gaitlens.files import write_whole
 
 if TYPE_CHECKING:
-    from gaitlens.signals.options import ReadOptions
+    from gaitlens.reading.options import ReadOptions
     from gaitlens.training.rule_editing import RuleChange
 
 app = typer.Typer(help="Read, edit and extend IT2-FNN's rules.", no_args_is_help=True)
@@ -57,9 +57,9 @@ def apply(
     bundle: BundleFlag = None,
 ) -> None:
     """Check edited rules, write a new bundle, and show which decisions changed."""
+    from gaitlens.reading.readers import read_walks
+    from gaitlens.reading.tables.unpack import load
     from gaitlens.runtime.bundle import load_bundle, require_free
-    from gaitlens.signals.readers import read_walks
-    from gaitlens.signals.tables.unpack import load
     from gaitlens.training.rule_editing import compare, rules_of, with_rules
     from gaitlens.training.rule_files import read_rules
 

@@ -10,7 +10,7 @@ from gaitlens.cli.options import AsJson, Workers, console, errors, progress_bar,
 from gaitlens.files import write_whole
 
 if TYPE_CHECKING:
-    from gaitlens.signals.options import ReadOptions
+    from gaitlens.reading.options import ReadOptions
     from gaitlens.training.examples import Example
 
 Data = Annotated[Path, typer.Argument(help="The PhysioNet folder or zip, or a CSV of file, subject, label and stage.")]

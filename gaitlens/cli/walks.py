@@ -12,7 +12,7 @@ from gaitlens.errors import RefusalError
 from gaitlens.files import write_whole
 
 if TYPE_CHECKING:
-    from gaitlens.signals.options import ReadOptions
+    from gaitlens.reading.options import ReadOptions
 
 File = Annotated[Path, typer.Argument(help="The recording; - reads standard input.", readable=False)]
 Report = Annotated[Path | None, typer.Option(help="Also write a printable HTML report to this file.")]
@@ -32,8 +32,8 @@ def assess(
 ) -> None:
     """Diagnosis, Hoehn and Yahr stage, and their reasons, for one walk."""
     from gaitlens.cli import printing
+    from gaitlens.reading.readers import read
     from gaitlens.runtime.loading import load_pipeline
-    from gaitlens.signals.readers import read
 
     if patient and not fhir:
         raise RefusalError("bad_option", "--patient goes with --fhir.")
@@ -106,8 +106,8 @@ def sample(
     bundle: BundleFlag = None,
 ) -> None:
     """Write a walk simulated from the bundle's group averages, to try GaitLens on."""
+    from gaitlens.reading.recording import SIMULATED_MARK
     from gaitlens.runtime.loading import load_pipeline
-    from gaitlens.signals.recording import SIMULATED_MARK
 
     content, file = load_pipeline(bundle).sample(group, seconds, seed), file or out
     if file is None:
@@ -120,7 +120,7 @@ def sample(
 
 
 def _content(file: Path) -> bytes | Path:
-    from gaitlens.signals.tables.unpack import MOST_SENT_BYTES
+    from gaitlens.reading.tables.unpack import MOST_SENT_BYTES
 
     return sys.stdin.buffer.read(MOST_SENT_BYTES + 1) if str(file) == "-" else file
 

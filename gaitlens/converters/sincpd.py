@@ -8,7 +8,7 @@ import onnx
 from gaitlens.converters.graph import Graph
 from gaitlens.converters.layers import as_array, convert_layers, mean_of_pairs
 from gaitlens.models.sincpd import STAGES, SincPD
-from gaitlens.signals.recording import RATE_HZ, SENSORS_PER_FOOT
+from gaitlens.reading.recording import RATE_HZ, SENSORS_PER_FOOT
 from gaitlens.signals.walk import WINDOW_S
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pydantic import Field
 
 from gaitlens.arrays import Floats
+from gaitlens.reading.recording import SENSOR_PLACES
 from gaitlens.schema import Schema
-from gaitlens.signals.recording import SENSOR_PLACES
 
 
 class Band(Schema):

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from gaitlens.models.windows import LabelledWindows
-from gaitlens.signals.recording import SENSORS_PER_FOOT
+from gaitlens.reading.recording import SENSORS_PER_FOOT
 
 CLASSES = 4  # healthy, then stages 2, 2.5 and 3
 # The weight updates to choose among, as (multiple of the learning rate, momentum).

@@ -16,7 +16,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from gaitlens.models.windows import LabelledWindows
-from gaitlens.signals.recording import RATE_HZ, SENSORS_PER_FOOT
+from gaitlens.reading.recording import RATE_HZ, SENSORS_PER_FOOT
 from gaitlens.signals.walk import WINDOW_S
 
 LEAKY_SLOPE = 0.2

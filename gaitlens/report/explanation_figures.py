@@ -12,9 +12,9 @@ from gaitlens.explain.filters import Filter
 from gaitlens.explain.rules import ANY_VALUE_WIDTH, Rule, RuleBase, quantity, quantity_range
 from gaitlens.explain.shapley import Shap
 from gaitlens.explain.wording import percent
+from gaitlens.reading.recording import SENSOR_PLACES
 from gaitlens.report.style import BAND, INK, LEFT_OUT, LINE, MUTED, PARKINSONIAN, TYPICAL
 from gaitlens.signals.catalogue import BY_NAME
-from gaitlens.signals.recording import SENSOR_PLACES
 
 # A right sole from above, as cubic Bezier segments from the heel; the outer edge is to the right.
 _SOLE = [

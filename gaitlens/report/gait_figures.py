@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from gaitlens.reading.recording import FEET, RATE_HZ
 from gaitlens.report.style import BAND, FOOT_COLOURS, FOOT_LINES, INK, LEFT_OUT, PARKINSONIAN, TYPICAL
 from gaitlens.runtime.progress import MEASURES, Progress, measures_of
 from gaitlens.runtime.results import Similarity
-from gaitlens.signals.recording import FEET, RATE_HZ
 from gaitlens.signals.walk import CYCLE_POINTS, Walk
 
 _CLOSE_UP_S = 20

@@ -7,11 +7,11 @@ import numpy as np
 from gaitlens.explain import wording
 from gaitlens.explain.rules import quantity, quantity_range
 from gaitlens.models.similarity import similarity, walk_granules
+from gaitlens.reading.recording import FEET, Remark
 from gaitlens.runtime.consensus import Verdict
 from gaitlens.runtime.manifest import CLASSES, STAGES, HealthyReference, LayoutSpec
 from gaitlens.runtime.results import Diagnosis, Gait, Label, ModelDiagnosis, ModelSeverity, Severity, Similarity
 from gaitlens.signals.catalogue import BY_NAME
-from gaitlens.signals.recording import FEET, Remark
 from gaitlens.signals.walk import Walk
 
 # In swing both curves are next to nothing, and the bare ratio of two specks would be noise.

@@ -8,9 +8,9 @@ from pydantic import Field
 from gaitlens.arrays import Floats
 from gaitlens.explain.filters import Band
 from gaitlens.explain.rules import RuleBase
+from gaitlens.reading.recording import Layout
 from gaitlens.schema import Schema, left_out_if_none
 from gaitlens.signals.catalogue import Feature
-from gaitlens.signals.recording import Layout
 from gaitlens.signals.simulator import GaitTemplate
 
 FORMAT_VERSION = 1

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from gaitlens.errors import RefusalError
+from gaitlens.reading.recording import Recording, Remark
 from gaitlens.runtime import findings
 from gaitlens.runtime.bundle import Bundle
 from gaitlens.runtime.consensus import Panel
@@ -15,7 +16,6 @@ from gaitlens.runtime.predictors import PREDICTORS, Observation
 from gaitlens.runtime.results import Assessment, Diagnosis, Explain, Note, RecordingInfo, Severity
 from gaitlens.signals import quality
 from gaitlens.signals.features import compute_features
-from gaitlens.signals.recording import Recording, Remark
 from gaitlens.signals.simulator import GaitTemplate, as_text, draw_stances, simulate
 from gaitlens.signals.walk import Walk, find_walk
 

@@ -12,10 +12,10 @@ from gaitlens.explain.filters import filter_energies
 from gaitlens.explain.rules import class_axis, fired_rules, limiting_conditions, word_conditions, word_rules
 from gaitlens.explain.shapley import MinimumRuleCoalitions, Shap, coalitions, shapley_values
 from gaitlens.explain.wording import class_wording
+from gaitlens.reading.recording import SENSOR_PLACES
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import CLASSES, STAGES, ModelName, ModelSpec, Task
 from gaitlens.signals.catalogue import BY_NAME, group_labels
-from gaitlens.signals.recording import SENSOR_PLACES
 from gaitlens.signals.walk import Walk
 
 Outputs = Mapping[str, Floats]

@@ -9,11 +9,11 @@ from pydantic import Field
 
 from gaitlens.errors import RefusalError
 from gaitlens.explain.wording import NOTICE
+from gaitlens.reading.recording import Recording
 from gaitlens.runtime.manifest import BundleId, LayoutSpec
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.results import Gait, Label, Note, RecordingInfo, Similarity
 from gaitlens.schema import Schema
-from gaitlens.signals.recording import Recording
 
 MOST_VISITS = 50
 _MOST_TOTAL_S = 3 * 3600

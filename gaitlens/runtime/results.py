@@ -8,9 +8,9 @@ from gaitlens.explain.filters import Filter
 from gaitlens.explain.rules import Rule
 from gaitlens.explain.shapley import Shap
 from gaitlens.explain.wording import DIAGNOSIS_LIMITS, NOTICE, PRIOR
+from gaitlens.reading.recording import Layout
 from gaitlens.runtime.manifest import BundleId, Validation
 from gaitlens.schema import Schema, left_out_if_none
-from gaitlens.signals.recording import Layout
 
 Explain = Literal["none", "standard", "full"]
 Label = Literal["parkinsonian", "typical", "inconclusive"]

@@ -65,7 +65,7 @@ class GaitLens:
         return self._run(file, explain, None, "severity")
 
     def _run(self, file: Path, explain: Any, pretest: float | None, sections: Any) -> dict[str, Any]:
-        from gaitlens.signals.readers import read
+        from gaitlens.reading.readers import read
 
         try:
             return self._pipeline.assess(read(file), explain, pretest, sections).assessment.model_dump(mode="json")

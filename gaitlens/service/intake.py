@@ -12,11 +12,11 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import Request
 
 from gaitlens.errors import RefusalError
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.recording import Recording
+from gaitlens.reading.tables.unpack import MOST_SENT_BYTES, too_large
 from gaitlens.runtime.progress import MOST_VISITS
 from gaitlens.runtime.results import Explain
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.recording import Recording
-from gaitlens.signals.tables.unpack import MOST_SENT_BYTES, too_large
 
 # Its warnings about a malformed body quote bytes of that body.
 logging.getLogger("python_multipart").setLevel(logging.CRITICAL)

@@ -9,6 +9,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
 from gaitlens.errors import RefusalError
+from gaitlens.reading.readers import read, read_walks
 from gaitlens.runtime.progress import track_progress
 from gaitlens.service import intake
 from gaitlens.service.endpoints import Endpoint
@@ -17,7 +18,6 @@ from gaitlens.service.guard import Guard
 from gaitlens.service.settings import Settings
 from gaitlens.service.v1 import assess_counted
 from gaitlens.service.worker import served_pipeline
-from gaitlens.signals.readers import read, read_walks
 
 _STATIC = Path(__file__).parent / "static"
 _SWAGGER = Path(bentoml.__file__).parent / "_internal" / "server" / "static_content"

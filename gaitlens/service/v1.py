@@ -7,6 +7,11 @@ from pydantic import BaseModel
 from starlette.requests import Request
 from starlette.responses import Response
 
+from gaitlens.reading.imu import LEGS, SHANKS, ImuRecording, Sensors, read_imu
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers import read, read_walks
+from gaitlens.reading.recording import Recording
+from gaitlens.reading.tables.memory import ArrayTable
 from gaitlens.runtime.card import ModelCard, model_card
 from gaitlens.runtime.movement import Activity, Phases, detect_phases, recognise_activity
 from gaitlens.runtime.pipeline import Assessed, Pipeline, Sections
@@ -17,11 +22,6 @@ from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.guard import Guard, as_json, count_result
 from gaitlens.service.intake import Asking, ImuJson, Model, Upload, WalkJson, WalksJson
 from gaitlens.service.worker import served_pipeline
-from gaitlens.signals.imu import LEGS, SHANKS, ImuRecording, Sensors, read_imu
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.readers import read, read_walks
-from gaitlens.signals.recording import Recording
-from gaitlens.signals.tables.memory import ArrayTable
 
 
 def assess_counted(recording: Recording, asking: Asking, sections: Sections = "both") -> Assessed:

@@ -5,9 +5,9 @@ from functools import cache
 
 import psutil
 
+from gaitlens.reading.recording import Recording
 from gaitlens.runtime.loading import load_pipeline
 from gaitlens.runtime.pipeline import Pipeline
-from gaitlens.signals.recording import Recording
 from gaitlens.signals.simulator import simulate
 
 

@@ -1,0 +1,1 @@
+"""A Recording -> strides -> measures. Nothing here knows of files."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gaitlens.signals.recording import SENSOR_PLACES, Layout
+from gaitlens.reading.recording import SENSOR_PLACES, Layout
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gaitlens.arrays import Floats
+from gaitlens.reading.recording import SENSOR_PLACES
 from gaitlens.signals.catalogue import FEATURES
-from gaitlens.signals.recording import SENSOR_PLACES
 from gaitlens.signals.walk import Walk
 
 STANCE_POINTS = 24

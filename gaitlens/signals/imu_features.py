@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from gaitlens.arrays import Floats, Ints
+from gaitlens.reading.imu import LEGS, SHANKS
 from gaitlens.signals.catalogue import Feature
-from gaitlens.signals.imu import LEGS, SHANKS
 
 ACTIVITY_WINDOW_S = 5
 ACTIVITY_SAMPLES = ACTIVITY_WINDOW_S * LEGS.rate_hz

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaitlens.errors import RefusalError
-from gaitlens.signals.recording import FEET, RATE_HZ, SENSOR_PLACES, Recording, Remark
+from gaitlens.reading.recording import FEET, RATE_HZ, SENSOR_PLACES, Recording, Remark
 from gaitlens.signals.walk import Walk
 
 LEAST_STRIDES_TO_MEASURE = 2  # for each foot

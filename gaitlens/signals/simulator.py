@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaitlens.arrays import Floats
+from gaitlens.reading.recording import RATE_HZ, SIMULATED_MARK
 from gaitlens.schema import Schema
-from gaitlens.signals.recording import RATE_HZ, SIMULATED_MARK
 from gaitlens.signals.walk import Walk
 
 TEMPLATE_POINTS = 48

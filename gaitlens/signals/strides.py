@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaitlens.arrays import Floats, Mask
-from gaitlens.signals.recording import RATE_HZ
+from gaitlens.reading.recording import RATE_HZ
 
 # Thresholds are shares of the foot's own peak force, so any unit works.
 STANCE_LEVEL = 0.3

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gaitlens.arrays import Floats, Ints, Mask
-from gaitlens.signals.recording import RATE_HZ, Layout, Recording
+from gaitlens.reading.recording import RATE_HZ, Layout, Recording
 from gaitlens.signals.strides import Strides, find_strides, quantiles
 
 CYCLE_POINTS = 100

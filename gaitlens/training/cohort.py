@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from gaitlens.errors import RefusalError
+from gaitlens.reading.recording import Recording
 from gaitlens.runtime.manifest import STAGES
-from gaitlens.signals.recording import Recording
 
 LEAST_PEOPLE_A_CLASS = 6
 LEAST_PEOPLE_A_STAGE = 3

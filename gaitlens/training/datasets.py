@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from gaitlens.errors import RefusalError
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.readers import Source, read
-from gaitlens.signals.recording import Recording
-from gaitlens.signals.tables.listing import read_listing
-from gaitlens.signals.tables.unpack import load
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers import Source, read
+from gaitlens.reading.recording import Recording
+from gaitlens.reading.tables.listing import read_listing
+from gaitlens.reading.tables.unpack import load
 from gaitlens.training.cohort import LabelledWalk, Person, Tell, drop_duplicates
 
 _WALK_FILE = re.compile(r"(?P<person>(?P<study>Ga|Ju|Si)(?P<group>Co|Pt)\d\d)_(?P<walk>\d\d)\.txt(?:\.gz)?")

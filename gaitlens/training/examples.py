@@ -9,10 +9,10 @@ import numpy as np
 from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
 from gaitlens.models.similarity import walk_granules
+from gaitlens.reading.recording import Layout, Recording
 from gaitlens.runtime.manifest import Task
 from gaitlens.signals import quality
 from gaitlens.signals.features import compute_features
-from gaitlens.signals.recording import Layout, Recording
 from gaitlens.signals.walk import Walk, find_walk
 from gaitlens.training.cohort import LabelledWalk, Person, Tell
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
+from gaitlens.reading.recording import Layout
 from gaitlens.runtime.bundle import Bundle
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import LayoutSpec, Manifest, ModelName, Task, TaskSpec, Training, Validation
 from gaitlens.runtime.predictors import PREDICTORS, Observation
 from gaitlens.signals.catalogue import FEATURES, feature_names
-from gaitlens.signals.recording import Layout
 from gaitlens.signals.simulator import fit_template
 from gaitlens.training import fuzzy, references
 from gaitlens.training.calibration import conformal_floors, fit_calibration

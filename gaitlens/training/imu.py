@@ -17,14 +17,14 @@ from gaitlens.converters.tabular import export_table_graph
 from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import describe_learned_rules
 from gaitlens.models import MLIT2FELMClassifier
+from gaitlens.reading.imu import LEGS, SHANKS, read_imu
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.tables import open_table
 from gaitlens.runtime.bundle import Bundle
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import ImuSpec, ImuTask
 from gaitlens.runtime.movement import label_phases
-from gaitlens.signals.imu import LEGS, SHANKS, read_imu
 from gaitlens.signals.imu_features import ACTIVITY_FEATURES, PHASE_FEATURES, activity_features, phase_features
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.tables import open_table
 from gaitlens.training.jobs import Job
 from gaitlens.training.references import fit_training_range
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.models.similarity import similarity
+from gaitlens.reading.recording import Layout
 from gaitlens.runtime.manifest import HealthyReference, TrainingRange
 from gaitlens.runtime.progress import MEASURES
 from gaitlens.signals.catalogue import feature_names
-from gaitlens.signals.recording import Layout
 from gaitlens.training.examples import Example, Measured
 
 _RANGE_QUANTILES = (0.002, 0.998)

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from gaitlens.converters.tabular import export_table_graph
 from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import RuleBase
+from gaitlens.reading.recording import Layout, Recording
 from gaitlens.runtime.bundle import Bundle
 from gaitlens.runtime.manifest import BundleId, ModelSpec, Task
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.schema import Schema
-from gaitlens.signals.recording import Layout, Recording
 from gaitlens.training.examples import Example, feature_table
 from gaitlens.training.fuzzy import model_of, rule_base_of
 from gaitlens.training.rule_files import MOST_RULES

@@ -8,11 +8,11 @@ from pydantic import ConfigDict, Field, ValidationError
 
 from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import ANY_VALUE_WIDTH, RuleBase
+from gaitlens.reading.recording import Layout
+from gaitlens.reading.tables.dialect import decode, to_ascii_compatible
 from gaitlens.runtime.manifest import CLASSES, ModelSpec, Task
 from gaitlens.schema import Schema
 from gaitlens.signals.catalogue import BY_NAME
-from gaitlens.signals.recording import Layout
-from gaitlens.signals.tables.dialect import decode, to_ascii_compatible
 
 FORMAT_VERSION = 1
 MOST_RULES = 200

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from gaitlens.reading.recording import Layout
 from gaitlens.runtime.manifest import ModelName, Task
-from gaitlens.signals.recording import Layout
 
 CONFIGURATIONS_COMPARED = {
     "feature sets, by logistic regression": 57,

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.stats import spearmanr
 from sklearn.metrics import roc_curve
 
+from gaitlens.reading.recording import Layout
 from gaitlens.runtime.manifest import STAGES
-from gaitlens.signals.recording import Layout
 from gaitlens.training.metrics import Figures, auc, diagnosis_figures, severity_figures, with_intervals
 from gaitlens.training.trials import LENGTHS_S, Row
 

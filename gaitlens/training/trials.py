@@ -13,12 +13,12 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from gaitlens.errors import RefusalError
 from gaitlens.explain.shapley import Shap
 from gaitlens.models.tabular import balance
+from gaitlens.reading.recording import RATE_HZ, Layout, Recording
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.predictors import IT2FNNPredictor, MLIT2FELMPredictor, Observation
 from gaitlens.runtime.results import Diagnosis
 from gaitlens.signals.catalogue import BY_NAME, feature_names
 from gaitlens.signals.features import compute_features
-from gaitlens.signals.recording import RATE_HZ, Layout, Recording
 from gaitlens.training.calibration import fit_calibration
 from gaitlens.training.examples import Example, feature_table, halves_of, usable_walk
 from gaitlens.training.fitting import Fit, fit_bundle

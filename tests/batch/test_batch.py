@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import gaitlens
-from tests.signals.formats import FORMATS
+from tests.reading.formats import FORMATS
 from tests.support import BIN, cli, free_port, simulated, started, wait_until
 
 READERS = {".parquet": pd.read_parquet, ".csv": pd.read_csv, ".jsonl": lambda path: pd.read_json(path, lines=True)}

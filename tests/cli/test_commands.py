@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.signals.formats import csv, totals
+from tests.reading.formats import csv, totals
 from tests.support import cli, simulated
 
 

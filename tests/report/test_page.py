@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from gaitlens.explain.wording import percent
-from tests.signals.formats import csv, totals
+from tests.reading.formats import csv, totals
 from tests.support import cli, need, running_service, simulated
 
 TABLET = {"width": 768, "height": 1024}

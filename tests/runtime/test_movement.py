@@ -10,9 +10,9 @@ import pytest
 
 import gaitlens
 from gaitlens import ReadOptions, RefusalError
+from gaitlens.reading.imu import LEGS, SHANKS
 from gaitlens.runtime.movement import follow_cycle
-from gaitlens.signals.imu import LEGS, SHANKS
-from tests.signals.formats import csv
+from tests.reading.formats import csv
 from tests.support import codes, simulated
 
 PHASES = ["LR", "MST", "TS", "PSW", "ISW", "MSW", "TSW"]

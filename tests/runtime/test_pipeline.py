@@ -6,7 +6,7 @@ import pytest
 
 import gaitlens
 from gaitlens import Assessment, RefusalError
-from gaitlens.signals.recording import SENSOR_PLACES
+from gaitlens.reading.recording import SENSOR_PLACES
 from tests.support import codes, feet, recording, simulated
 
 

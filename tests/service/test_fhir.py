@@ -4,9 +4,9 @@ import pytest
 
 import gaitlens
 from gaitlens.service.fhir.terms import CODE_SYSTEM
+from tests.reading.formats import FORMATS
 from tests.service.conformance import assert_valid, resources_in, values_in
 from tests.service.messages import document_reference, observation, sampled
-from tests.signals.formats import FORMATS
 from tests.support import cli, feet, simulated
 
 

@@ -12,7 +12,7 @@ from gaitlens.training.datasets import load_walks
 from gaitlens.training.examples import prepare
 from gaitlens.training.fitting import require_trainable
 from gaitlens.training.splits import deal_folds, split
-from tests.signals.formats import binary, csv
+from tests.reading.formats import binary, csv
 from tests.support import BIN, cli, columns_of, running_service, simulated
 
 

@@ -5,9 +5,9 @@ from typing import Any
 from gaitlens import __version__
 from gaitlens.errors import RefusalError
 from gaitlens.explain.wording import NOTICE
+from gaitlens.reading.recording import FEET, SENSOR_PLACES
 from gaitlens.runtime.card import MODEL_TITLES
 from gaitlens.signals.catalogue import BY_NAME, GROUP_LABELS
-from gaitlens.signals.recording import FEET, SENSOR_PLACES
 
 Resource = dict[str, Any]
 MEDIA_TYPE = "application/fhir+json"

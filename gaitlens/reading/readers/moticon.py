@@ -2,13 +2,13 @@
 
 import re
 
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.readers.feet import read_columns
-from gaitlens.signals.recording import FEET
-from gaitlens.signals.resampling import Track
-from gaitlens.signals.tables import Table
-from gaitlens.signals.tables.columns import find_time
-from gaitlens.signals.tables.table import bare_name
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers.feet import read_columns
+from gaitlens.reading.recording import FEET
+from gaitlens.reading.resampling import Track
+from gaitlens.reading.tables import Table
+from gaitlens.reading.tables.columns import find_time
+from gaitlens.reading.tables.table import bare_name
 
 _CHANNEL = re.compile(r"(left|right) (total force ?\[N\]|pressure \d+ ?\[N/cm)", re.IGNORECASE)
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Mask
 from gaitlens.errors import RefusalError
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.resampling import Track, to_common_clock
-from gaitlens.signals.tables import Table, open_table
-from gaitlens.signals.tables.columns import find_time, read_timed
-from gaitlens.signals.tables.table import bare_name
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.resampling import Track, to_common_clock
+from gaitlens.reading.tables import Table, open_table
+from gaitlens.reading.tables.columns import find_time, read_timed
+from gaitlens.reading.tables.table import bare_name
 
 GRAVITY_M_PER_S2 = 9.80665
 _CHANNEL = re.compile(

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import gaitlens
 from gaitlens import ReadOptions, Recording, RefusalError, read
-from tests.signals.formats import FORMATS, binary, csv, totals
+from tests.reading.formats import FORMATS, binary, csv, totals
 from tests.support import simulated
 
 MEGABYTE = 2**20

@@ -9,9 +9,9 @@ from pyarrow import parquet, types
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.signals.tables.cells import as_floats, clock_seconds, kind_of, to_number
-from gaitlens.signals.tables.table import MOST_COLUMNS, MOST_ROWS
-from gaitlens.signals.tables.unpack import MOST_UNPACKED_BYTES, too_large
+from gaitlens.reading.tables.cells import as_floats, clock_seconds, kind_of, to_number
+from gaitlens.reading.tables.table import MOST_COLUMNS, MOST_ROWS
+from gaitlens.reading.tables.unpack import MOST_UNPACKED_BYTES, too_large
 
 _TICKS_PER_S = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.resampling import clock_from_rate, usual_step
-from gaitlens.signals.tables.table import Table, bare_name
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.resampling import clock_from_rate, usual_step
+from gaitlens.reading.tables.table import Table, bare_name
 
 _UNITS = {
     "s": (1.0, "s|secs?|seconds?"),

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from gaitlens.errors import RefusalError
-from gaitlens.signals.tables.dialect import DELIMITERS, split, to_ascii_compatible
-from gaitlens.signals.tables.table import bare_name
+from gaitlens.reading.tables.dialect import DELIMITERS, split, to_ascii_compatible
+from gaitlens.reading.tables.table import bare_name
 
 
 def read_listing(content: bytes, required: tuple[str, ...]) -> Iterator[tuple[int, dict[str, str]]]:

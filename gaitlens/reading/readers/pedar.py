@@ -1,10 +1,10 @@
 """novel pedar .asc exports: the cells of the left insole, then of the right, each numbered from 1."""
 
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.readers.feet import read_columns
-from gaitlens.signals.resampling import Track
-from gaitlens.signals.tables import Table
-from gaitlens.signals.tables.table import bare_name
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers.feet import read_columns
+from gaitlens.reading.resampling import Track
+from gaitlens.reading.tables import Table
+from gaitlens.reading.tables.table import bare_name
 
 _LEAST_CELLS = 24
 

@@ -10,9 +10,9 @@ from pyarrow import csv
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.signals.tables.cells import as_floats, clock_seconds, kind_of, to_number
-from gaitlens.signals.tables.dialect import LINE, find_dialect, split, to_ascii_compatible
-from gaitlens.signals.tables.table import MOST_ROWS
+from gaitlens.reading.tables.cells import as_floats, clock_seconds, kind_of, to_number
+from gaitlens.reading.tables.dialect import LINE, find_dialect, split, to_ascii_compatible
+from gaitlens.reading.tables.table import MOST_ROWS
 
 _MOST_FOOTER_LINES = 20
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gaitlens.arrays import Floats, Mask
 from gaitlens.errors import RefusalError
-from gaitlens.signals.resampling import Track, clock_from_rate, to_common_clock
+from gaitlens.reading.resampling import Track, clock_from_rate, to_common_clock
 
 RATE_HZ = 100
 RATE_RANGE_HZ = (50, 2000)

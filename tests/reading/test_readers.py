@@ -4,7 +4,7 @@ import pytest
 
 import gaitlens
 from gaitlens import ReadOptions, RefusalError, read
-from tests.signals.formats import FORMATS, SENSOR_NAMES, binary, csv, loadsol, moticon, sensors, table, totals
+from tests.reading.formats import FORMATS, SENSOR_NAMES, binary, csv, loadsol, moticon, sensors, table, totals
 from tests.support import codes, simulated
 
 

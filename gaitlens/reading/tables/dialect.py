@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 
 from gaitlens.errors import RefusalError
-from gaitlens.signals.tables.cells import Kind, find_decimal, kind_of
-from gaitlens.signals.tables.table import MOST_COLUMNS
+from gaitlens.reading.tables.cells import Kind, find_decimal, kind_of
+from gaitlens.reading.tables.table import MOST_COLUMNS
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
 LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|$)")

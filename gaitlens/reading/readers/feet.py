@@ -1,11 +1,11 @@
 """What the readers share: turning each foot's columns into its track."""
 
 from gaitlens.errors import RefusalError
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.recording import FEET
-from gaitlens.signals.resampling import Track
-from gaitlens.signals.tables import Table
-from gaitlens.signals.tables.columns import read_timed
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.recording import FEET
+from gaitlens.reading.resampling import Track
+from gaitlens.reading.tables import Table
+from gaitlens.reading.tables.columns import read_timed
 
 
 def require_both(feet: list[list[int]]) -> None:

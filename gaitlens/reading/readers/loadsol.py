@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.readers.feet import require_both
-from gaitlens.signals.resampling import Track
-from gaitlens.signals.tables import Table
-from gaitlens.signals.tables.columns import to_seconds
-from gaitlens.signals.tables.table import bare_name
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers.feet import require_both
+from gaitlens.reading.resampling import Track
+from gaitlens.reading.tables import Table
+from gaitlens.reading.tables.columns import to_seconds
+from gaitlens.reading.tables.table import bare_name
 
 _SIDE = re.compile(r"(?:^|[-_ \d])(l|r)(?:eft|ight)?(?:$|[-_ :])", re.IGNORECASE)
 _ZONE = re.compile(r"::|heel|medial|lateral|fore|mid|front|back|rear|toe", re.IGNORECASE)

@@ -6,14 +6,14 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.readers.feet import read_columns
-from gaitlens.signals.recording import SENSORS_PER_FOOT
-from gaitlens.signals.resampling import Track, clock_from_rate
-from gaitlens.signals.tables import Table
-from gaitlens.signals.tables.cells import kind_of
-from gaitlens.signals.tables.columns import counts_rows, find_named, find_time, to_seconds
-from gaitlens.signals.tables.table import bare_name
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers.feet import read_columns
+from gaitlens.reading.recording import SENSORS_PER_FOOT
+from gaitlens.reading.resampling import Track, clock_from_rate
+from gaitlens.reading.tables import Table
+from gaitlens.reading.tables.cells import kind_of
+from gaitlens.reading.tables.columns import counts_rows, find_named, find_time, to_seconds
+from gaitlens.reading.tables.table import bare_name
 
 _FILLER = (
     "(?:total|tot|sum|vertical|force|kraft|v?grf|fz|foot|insole|load|pressure|sensor|channel|ch|raw|adc|counts"

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 from typing import Protocol
 
 from gaitlens.errors import RefusalError
-from gaitlens.signals.options import ReadOptions
-from gaitlens.signals.readers import loadsol, moticon, pedar, plain
-from gaitlens.signals.recording import SENSORS_PER_FOOT, SIMULATED_MARK, Recording, Remark, assemble
-from gaitlens.signals.resampling import Track
-from gaitlens.signals.tables import Table, open_table
-from gaitlens.signals.tables.unpack import load
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers import loadsol, moticon, pedar, plain
+from gaitlens.reading.recording import SENSORS_PER_FOOT, SIMULATED_MARK, Recording, Remark, assemble
+from gaitlens.reading.resampling import Track
+from gaitlens.reading.tables import Table, open_table
+from gaitlens.reading.tables.unpack import load
 
 Source = bytes | str | os.PathLike[str]
 
