@@ -6,10 +6,10 @@ import shutil
 from pathlib import Path
 
 from gaitlens import read
+from gaitlens.evaluation.run import fingerprint
 from gaitlens.runtime.bundle import load_bundle
 from gaitlens.training.cohort import LabelledWalk, Person
 from gaitlens.training.datasets import load_walks
-from gaitlens.training.evaluation import fingerprint
 from gaitlens.training.examples import prepare
 from gaitlens.training.fitting import fit_bundle
 from gaitlens.training.settings import Settings

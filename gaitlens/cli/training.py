@@ -36,11 +36,12 @@ def train(
 ) -> None:
     """Fit every model, export it to ONNX, and write a bundle."""
     from gaitlens.cli import printing
+    from gaitlens.evaluation.imu import imu_jobs
+    from gaitlens.evaluation.run import read_evaluation, with_figures
     from gaitlens.runtime.bundle import require_free
     from gaitlens.runtime.card import model_card
-    from gaitlens.training.evaluation import read_evaluation, with_figures
     from gaitlens.training.fitting import fit_bundle, require_trainable
-    from gaitlens.training.imu import SHIPPED_VARIANT, imu_jobs, with_imu_models
+    from gaitlens.training.imu import SHIPPED_VARIANT, with_imu_models
     from gaitlens.training.jobs import run_jobs
     from gaitlens.training.settings import Settings
 
@@ -76,8 +77,8 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Cross-validate by person, fitting the models and their calibration inside each fold. Run it again to resume."""
-    from gaitlens.report.validation import headline, validation_files
-    from gaitlens.training import evaluation
+    from gaitlens.evaluation import run
+    from gaitlens.evaluation.page import headline, validation_files
     from gaitlens.training.fitting import require_trainable
     from gaitlens.training.settings import Settings
 
@@ -85,7 +86,7 @@ def evaluate(
     require_trainable(examples)
     settings = Settings.quick(seed) if quick else Settings(seed)
     with progress_bar("Evaluating") as on_progress:
-        figures = evaluation.evaluate(examples, settings, out / ".checkpoints", imu, workers, on_progress)
+        figures = run.evaluate(examples, settings, out / ".checkpoints", imu, workers, on_progress)
     document = json.dumps(figures, separators=(",", ":"))
     for name, content in {"evaluation.json": document.encode() + b"\n", **validation_files(figures)}.items():
         write_whole(out / name, content)

@@ -1,11 +1,11 @@
-"""The activity and gait phase models: their data sets, fitting, and leaving one person out."""
+"""The activity and gait phase models: their data sets, and fitting them."""
 
 import hashlib
 import re
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +14,14 @@ from scipy.spatial.transform import Rotation
 
 from gaitlens.arrays import Floats, Ints
 from gaitlens.converters.tabular import export_table_graph
-from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import describe_learned_rules
 from gaitlens.models import MLIT2FELMClassifier
 from gaitlens.reading.imu import LEGS, SHANKS, read_imu
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.tables import open_table
 from gaitlens.runtime.bundle import Bundle
-from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import ImuSpec, ImuTask
-from gaitlens.runtime.movement import label_phases
 from gaitlens.signals.imu_features import ACTIVITY_FEATURES, PHASE_FEATURES, activity_features, phase_features
-from gaitlens.training.jobs import Job
 from gaitlens.training.references import fit_training_range
 
 ARCHIVES: dict[ImuTask, str] = {"activity": "dsads_walking.zip", "phases": "bliss_phases.zip"}
@@ -48,7 +44,6 @@ _ACTIVITY_OF = {"05": 2, "06": 3, "09": 0, "10": 0, "11": 1}
 _TILT_DEG = 6
 _PHASE_STEP = 13
 _KERNEL_ROWS = 700
-_NOISE_DB = 50
 
 
 @dataclass(frozen=True)
@@ -78,25 +73,13 @@ def load_trials(folder: Path, task: ImuTask) -> list[Trial]:
     return list(trials.values())
 
 
-def imu_jobs(folder: Path, seed: int, variants: Sequence[str] = tuple(VARIANTS)) -> dict[str, Job[dict[str, Any]]]:
-    if not all(zipfile.is_zipfile(folder / name) for name in ARCHIVES.values()):
-        raise RefusalError("unknown_dataset", f"{folder} must hold {' and '.join(ARCHIVES.values())}.")
-    return {
-        f"imu {task} {variant}": partial(
-            _leave_one_out, folder=folder.absolute(), task=task, variant=variant, seed=seed
-        )
-        for task in ARCHIVES
-        for variant in variants
-    }
-
-
 def with_imu_models(bundle: Bundle, folder: Path, seed: int, figures: Sequence[dict[str, Any]]) -> Bundle:
     """`figures` are the results of `imu_jobs`."""
     specs, files = {}, dict(bundle.files)
     for task in ARCHIVES:
         trials = load_trials(folder, task)
-        rows, classes, people = _training_rows(task, trials, seed)
-        model = _fit(task, SHIPPED_VARIANT, rows, classes, seed)
+        rows, classes, people = training_rows(task, trials, seed)
+        model = fit_variant(task, SHIPPED_VARIANT, rows, classes, seed)
         features = ACTIVITY_FEATURES if task == "activity" else PHASE_FEATURES
         conclusions = [f"lean {CLASSES[task][k].replace('_', ' ')}" for k in model.consequents_.argmax(axis=1)]
         firing = model.firing_strengths(rows)[:, 1]
@@ -113,7 +96,7 @@ def with_imu_models(bundle: Bundle, folder: Path, seed: int, figures: Sequence[d
     return Bundle.of(bundle.manifest.model_copy(update={"imu": specs}), files)
 
 
-def _training_rows(task: ImuTask, trials: Sequence[Trial], seed: int) -> tuple[Floats, Ints, list[str]]:
+def training_rows(task: ImuTask, trials: Sequence[Trial], seed: int) -> tuple[Floats, Ints, list[str]]:
     if task == "activity":
         # Each leg's sensor is tilted at random, since no two people strap one on alike.
         tilts = np.random.default_rng(seed).normal(0, np.radians(_TILT_DEG), (2 * len(trials), 3))
@@ -127,37 +110,8 @@ def _training_rows(task: ImuTask, trials: Sequence[Trial], seed: int) -> tuple[F
     return rows, np.concatenate(labels), [trial.person for trial, own in zip(trials, labels, strict=True) for _ in own]
 
 
-def _fit(task: ImuTask, variant: str, rows: Floats, classes: Ints, seed: int) -> MLIT2FELMClassifier:
+def fit_variant(task: ImuTask, variant: str, rows: Floats, classes: Ints, seed: int) -> MLIT2FELMClassifier:
     model = MLIT2FELMClassifier(**(SETTINGS[task] | VARIANTS[variant][0]), random_state=seed)
     # The kernel variant has a rule for each row, and its cost grows with their square.
     kept = np.random.default_rng(seed).permutation(len(rows))[: _KERNEL_ROWS if model.kernel else None]
     return model.fit(rows[kept], classes[kept])
-
-
-def _leave_one_out(_: object, folder: Path, task: ImuTask, variant: str, seed: int) -> dict[str, Any]:
-    trials, rng = load_trials(folder, task), np.random.default_rng(seed)
-    conditions: dict[str, Callable[[Floats], Floats]] = {
-        "clean": lambda values: values,
-        "noisy": lambda values: (
-            values
-            + rng.standard_normal(values.shape)
-            * np.sqrt(np.square(values).mean(axis=1, keepdims=True) / 10 ** (_NOISE_DB / 10))
-        ),
-    }
-    accuracy: dict[str, list[float]] = {name: [] for name in conditions}
-    for person in sorted({trial.person for trial in trials}):
-        rows, classes, _people = _training_rows(task, [trial for trial in trials if trial.person != person], seed)
-        model, unseen = _fit(task, variant, rows, classes, seed), [trial for trial in trials if trial.person == person]
-        graph = OnnxGraph(export_table_graph(model, explain="scores", precision="single").SerializeToString())
-        for name, alter in conditions.items():
-            said = _predict(task, graph, [alter(trial.values) for trial in unseen])
-            accuracy[name].append(float(np.mean(said == np.concatenate([trial.labels for trial in unseen]))))
-    means = {name: round(float(np.mean(each)), 4) for name, each in accuracy.items()}
-    published = VARIANTS[variant][1].get(task)
-    return {"task": task, "variant": variant, "published": published, "worst_person": min(accuracy["clean"]), **means}
-
-
-def _predict(task: ImuTask, graph: OnnxGraph, signals: Sequence[Floats]) -> Ints:
-    if task == "activity":
-        return np.asarray(graph.run(activity_features(np.stack(signals)))["scores"].argmax(axis=1))
-    return np.concatenate([label_phases(graph, values) for values in signals])

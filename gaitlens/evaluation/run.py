@@ -10,18 +10,18 @@ from typing import Any
 
 from gaitlens import __version__
 from gaitlens.errors import RefusalError
+from gaitlens.evaluation.imu import imu_jobs
+from gaitlens.evaluation.papers import STUDIES, paper_jobs
+from gaitlens.evaluation.summary import summarise_layout
+from gaitlens.evaluation.trials import run_fold
 from gaitlens.files import write_whole
 from gaitlens.runtime.bundle import Bundle
 from gaitlens.training.cohort import LEAST_PEOPLE_A_CLASS
 from gaitlens.training.examples import Example, layouts_of
-from gaitlens.training.imu import imu_jobs
 from gaitlens.training.jobs import Job, OnProgress, run_jobs
 from gaitlens.training.metrics import summarise_validation
-from gaitlens.training.papers import STUDIES, paper_jobs
 from gaitlens.training.settings import CONFIGURATIONS_COMPARED, Settings
 from gaitlens.training.splits import deal_folds
-from gaitlens.training.summary import summarise_layout
-from gaitlens.training.trials import run_fold
 
 FORMAT_VERSION = 1
 Evaluation = dict[str, Any]

@@ -1,15 +1,15 @@
 """evaluation.json -> validation.md and its plots. No figure on that page is typed in."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader
-from matplotlib.figure import Figure
 
-from gaitlens.report.render import TEMPLATES
-from gaitlens.report.style import LINE, SERIES, as_svg, styled
+from gaitlens.evaluation.plots import curves_svg
 from gaitlens.runtime.card import MODEL_TITLES
 
+TEMPLATES = Path(__file__).parent / "templates"
 Evaluation = Mapping[str, Any]
 TITLES = {
     "consensus": "Consensus",
@@ -26,15 +26,13 @@ TITLES = {
     "nie_tan": "Nie-Tan",
     "kernel": "Kernel",
 }
-_LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)))
 
 
 def validation_files(evaluation: Evaluation) -> dict[str, bytes]:
-    with styled():
-        plots = {
-            f"curves_{layout}.svg": as_svg(_curves(figures["curves"]), "white")
-            for layout, figures in evaluation["layouts"].items()
-        }
+    plots = {
+        f"curves_{layout}.svg": curves_svg(figures["curves"], TITLES)
+        for layout, figures in evaluation["layouts"].items()
+    }
     return {"validation.md": _render("validation.md", evaluation).encode(), **plots}
 
 
@@ -98,20 +96,3 @@ def _targets(evaluation: Evaluation) -> Iterator[tuple[str, float, float, float 
             else "met; aim missed"
         )
         yield what, measured, must, aim, outcome
-
-
-def _curves(curves: Mapping[str, Mapping[str, Sequence[Sequence[float]]]]) -> Figure:
-    figure = Figure((8.6, 4), layout="constrained")
-    roc, calibration = figure.subplots(1, 2)
-    for (model, points), colour, line in zip(curves.items(), SERIES, _LINES, strict=False):
-        look = {"color": colour, "linestyle": line, "linewidth": 2.4 if model == "consensus" else 1.2}
-        roc.plot(*points["roc"], label=TITLES[model], **look)
-        calibration.plot(*points["calibration"], marker="o", markersize=3, **look)
-    for axes in (roc, calibration):
-        axes.plot([0, 1], [0, 1], color=LINE, zorder=0)
-    roc.set(title="ROC", xlabel="Share of controls called parkinsonian", ylabel="Share of patients recognised")
-    calibration.set(
-        title="Calibration, by fifths", xlabel="Probability given", ylabel="Share of patients, at even odds"
-    )
-    roc.legend(loc="lower right")
-    return figure

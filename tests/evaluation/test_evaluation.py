@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gaitlens.report.validation import headline, validation_files
+from gaitlens.evaluation.page import headline, validation_files
+from gaitlens.evaluation.run import evaluate, with_figures
 from gaitlens.training.calibration import conformal_floors, fit_calibration
 from gaitlens.training.cohort import LabelledWalk
-from gaitlens.training.evaluation import evaluate, with_figures
 from gaitlens.training.examples import prepare
 from gaitlens.training.settings import Settings
 from tests.support import ROOT

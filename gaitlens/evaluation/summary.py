@@ -7,10 +7,10 @@ import numpy as np
 from scipy.stats import spearmanr
 from sklearn.metrics import roc_curve
 
+from gaitlens.evaluation.trials import LENGTHS_S, Row
 from gaitlens.reading.recording import Layout
 from gaitlens.runtime.manifest import STAGES
 from gaitlens.training.metrics import Figures, auc, diagnosis_figures, severity_figures, with_intervals
-from gaitlens.training.trials import LENGTHS_S, Row
 
 MODELS = ("consensus", "ml_it2_felm", "it2_fnn", "sincpd", "q_btdnn", "logistic_regression", "consensus_with_q_btdnn")
 _AGE_BANDS = {"under 60": (0, 60), "60 to 69": (60, 70), "70 and over": (70, 200)}

@@ -1,0 +1,1 @@
+"""Measures what training does: folds, the papers' protocols, and the validation page."""
