@@ -8,14 +8,14 @@ from typing import Any
 from urllib.parse import quote
 
 from gaitlens.batch.inputs import Item
+from gaitlens.ehr.terms import operation_outcome
+from gaitlens.ehr.writing import patient_context, to_bundle
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import read
 from gaitlens.runtime.bundle import DEFAULT_BUNDLE, load_bundle
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.results import Assessment, Explain, Gait
-from gaitlens.service.fhir.terms import operation_outcome
-from gaitlens.service.fhir.writing import patient_context, to_bundle
 
 FORMAT_VERSION = 1
 COLUMNS: dict[str, type] = {

@@ -43,7 +43,7 @@ def assess(
 
         _write_report(report, render.assessment_view(assessed, file.name), [file])
     if fhir:
-        from gaitlens.service.fhir.writing import patient_context, to_bundle
+        from gaitlens.ehr.writing import patient_context, to_bundle
 
         print(json.dumps(to_bundle(assessed, patient_context(patient)), indent=2))
     else:

@@ -13,8 +13,7 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from gaitlens.errors import RefusalError
-from gaitlens.service import cds, page, v1
-from gaitlens.service.fhir import routes as fhir
+from gaitlens.service import cds, fhir, page, v1
 from gaitlens.service.guard import Guard, logger, refuse_plainly
 from gaitlens.service.openapi import openapi_endpoints
 from gaitlens.service.settings import Settings

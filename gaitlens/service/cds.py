@@ -1,21 +1,20 @@
 """CDS Hooks 2.0: a patient-view card about the patient's latest gait recording."""
 
-import re
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
+from gaitlens.ehr.cards import card
+from gaitlens.ehr.reading import Sent, read_resource
+from gaitlens.ehr.resources import Period, instant_of
+from gaitlens.ehr.terms import CODE_SYSTEM
+from gaitlens.ehr.writing import PATIENT_REFERENCE
 from gaitlens.errors import RefusalError
-from gaitlens.explain.wording import FINDINGS, percent
-from gaitlens.runtime.results import Assessment
+from gaitlens.runtime.asking import Asking, check
 from gaitlens.service import intake
 from gaitlens.service.endpoints import Endpoint
-from gaitlens.service.fhir.reading import Sent, read_resource
-from gaitlens.service.fhir.resources import Period, instant_of
-from gaitlens.service.fhir.terms import CODE_SYSTEM
-from gaitlens.service.fhir.writing import PATIENT_REFERENCE
 from gaitlens.service.guard import Guard
 from gaitlens.service.settings import Settings
 from gaitlens.service.v1 import assess_counted
@@ -85,7 +84,7 @@ def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
 
 
 def _cards(content: bytes) -> list[dict[str, Any]]:
-    request = intake.check(HookRequest, intake.parse_json(content))
+    request = check(HookRequest, intake.parse_json(content))
     fetched = {
         key: found
         for key, found in (request.prefetch or {}).items()
@@ -100,12 +99,12 @@ def _cards(content: bytes) -> list[dict[str, Any]]:
     for sent in recordings:
         _require_patient(sent, request)
     latest = max(recordings, key=lambda sent: instant_of(_time(sent) or "0002"))
-    return [_card(assess_counted(latest.recording(), intake.Asking()).assessment, _time(latest))]
+    return [card(assess_counted(latest.recording(), Asking()).assessment, _time(latest))]
 
 
 def _recordings(found: dict[str, Any]) -> list[Sent]:
     searched = found.get("resourceType") == "Bundle"
-    resources = [entry.resource for entry in intake.check(_SearchSet, found).entry] if searched else [found]
+    resources = [entry.resource for entry in check(_SearchSet, found).entry] if searched else [found]
     return [
         read_resource(resource)
         for resource in resources
@@ -127,32 +126,3 @@ def _require_patient(sent: Sent, request: HookRequest) -> None:
 def _time(sent: Sent) -> str | None:
     time = sent.context.time
     return time.start or time.end if isinstance(time, Period) else time
-
-
-def _card(result: Assessment, time: str | None) -> dict[str, Any]:
-    diagnosis = result.require_diagnosis()
-    sure = (
-        "" if diagnosis.probability is None else f" (probability of parkinsonian gait {percent(diagnosis.probability)})"
-    )
-    recorded = f"Recorded on {time[:10]}." if time else "The recording has no date."
-    lines = [_plain(diagnosis.summary), "", recorded]
-    if result.severity and result.severity.stage:
-        plausible = ", ".join(f"{stage:g}" for stage in result.severity.plausible_stages)
-        lines += [
-            "",
-            f"Likeliest Hoehn and Yahr stage: {result.severity.stage:g} (weak evidence; plausible: {plausible}).",
-        ]
-    warnings = [warning.message for warning in result.warnings if warning.message not in diagnosis.summary]
-    for title, items in (("Main reasons", diagnosis.main_factors), ("Warnings", warnings)):
-        lines += ["", f"**{title}**", "", *(f"- {_plain(item)}" for item in items)] if items else []
-    return {
-        "summary": f"{FINDINGS[diagnosis.label]}{sure}. Research use only.",
-        "detail": "\n".join([*lines, "", f"{diagnosis.limits} {result.notice}"]),
-        "indicator": "warning" if diagnosis.label == "parkinsonian" else "info",
-        "source": {"label": "GaitLens"},
-    }
-
-
-def _plain(text: str) -> str:
-    """Text that Markdown shows as it is."""
-    return re.sub(r"([\\`*_\[\]<>#|~&!])", r"\\\1", text)

@@ -3,41 +3,26 @@
 import logging
 from collections.abc import AsyncGenerator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 from pydantic_core import from_json
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import Request
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.recording import Recording
 from gaitlens.reading.tables.unpack import MOST_SENT_BYTES, too_large
+from gaitlens.runtime.asking import Asking, FormOptions, Model, check
 from gaitlens.runtime.progress import MOST_VISITS
-from gaitlens.runtime.results import Explain
 
 # Its warnings about a malformed body quote bytes of that body.
 logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
 
 MOST_BODY_BYTES = MOST_SENT_BYTES + 2**16  # with room for the form around the file
-Model = TypeVar("Model", bound=BaseModel)
 Series = Annotated[list[float | None], Field(fail_fast=True)]
 Foot = Series | Annotated[list[Series], Field(fail_fast=True)]
-
-
-class Asking(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    explain: Explain = Field("standard", description="`full` adds SincPD's slow Shapley values.")
-    pretest_probability: float | None = Field(
-        None, description="How likely Parkinson's disease was beforehand, 0 to 1."
-    )
-
-
-class FormOptions(Asking, ReadOptions):
-    pass
 
 
 class WalkArrays(BaseModel):
@@ -140,16 +125,6 @@ def check_json(kind: type[Model], content: bytes, query: Mapping[str, str]) -> M
     if "file" in document:
         raise _file_expected()
     return check(kind, {**query, **document})
-
-
-def check(kind: type[Model], fields: Any) -> Model:
-    try:
-        return kind.model_validate(fields)
-    except ValidationError as error:
-        # Pydantic's own text quotes the input, which here is patient data.
-        first = max(error.errors(include_input=False, include_url=False)[:4], key=lambda each: len(each["loc"]))
-        place = ".".join(str(part)[:40] for part in first["loc"] if "[" not in str(part))
-        raise RefusalError("bad_request", f"{place or 'The body'}: {first['msg'][:200]}.") from None
 
 
 async def _limited(request: Request) -> AsyncGenerator[bytes, None]:

@@ -11,10 +11,10 @@ from starlette.responses import JSONResponse, Response
 
 from gaitlens import __version__
 from gaitlens.explain.wording import NOTICE
+from gaitlens.runtime.asking import FormOptions
 from gaitlens.runtime.results import Note
 from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.guard import refuse_plainly
-from gaitlens.service.intake import FormOptions
 
 _REFUSALS = {
     400: "The request or the file is malformed",

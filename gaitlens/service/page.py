@@ -8,12 +8,12 @@ import bentoml
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
+from gaitlens.ehr.writing import Context, to_bundle
 from gaitlens.errors import RefusalError
 from gaitlens.reading.readers import read, read_walks
 from gaitlens.runtime.progress import track_progress
 from gaitlens.service import intake
 from gaitlens.service.endpoints import Endpoint
-from gaitlens.service.fhir.writing import Context, to_bundle
 from gaitlens.service.guard import Guard
 from gaitlens.service.settings import Settings
 from gaitlens.service.v1 import assess_counted

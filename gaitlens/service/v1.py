@@ -12,6 +12,7 @@ from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import read, read_walks
 from gaitlens.reading.recording import Recording
 from gaitlens.reading.tables.memory import ArrayTable
+from gaitlens.runtime.asking import Asking, Model
 from gaitlens.runtime.card import ModelCard, model_card
 from gaitlens.runtime.movement import Activity, Phases, detect_phases, recognise_activity
 from gaitlens.runtime.pipeline import Assessed, Pipeline, Sections
@@ -20,7 +21,7 @@ from gaitlens.runtime.results import Assessment
 from gaitlens.service import intake
 from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.guard import Guard, as_json, count_result
-from gaitlens.service.intake import Asking, ImuJson, Model, Upload, WalkJson, WalksJson
+from gaitlens.service.intake import ImuJson, Upload, WalkJson, WalksJson
 from gaitlens.service.worker import served_pipeline
 
 

@@ -4,7 +4,7 @@ import base64
 
 import numpy as np
 
-from gaitlens.service.fhir.terms import CODE_SYSTEM
+from gaitlens.ehr.terms import CODE_SYSTEM
 from tests.support import feet, simulated
 
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import gaitlens
-from gaitlens.service.fhir.terms import CODE_SYSTEM
+from gaitlens.ehr.terms import CODE_SYSTEM
 from tests.reading.formats import FORMATS
 from tests.service.conformance import assert_valid, resources_in, values_in
 from tests.service.messages import document_reference, observation, sampled

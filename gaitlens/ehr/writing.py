@@ -5,12 +5,12 @@ import re
 import uuid
 from dataclasses import dataclass
 
+from gaitlens.ehr.resources import Period, Reference
+from gaitlens.ehr.terms import CONCEPTS, IDENTIFIER_SYSTEM, UCUM, UCUM_CODES, Resource, concept
 from gaitlens.errors import RefusalError
 from gaitlens.explain.wording import updated_odds
 from gaitlens.runtime.pipeline import Assessed
 from gaitlens.runtime.results import Assessment, Diagnosis, ModelDiagnosis
-from gaitlens.service.fhir.resources import Period, Reference
-from gaitlens.service.fhir.terms import CONCEPTS, IDENTIFIER_SYSTEM, UCUM, UCUM_CODES, Resource, concept
 
 PATIENT_REFERENCE = re.compile(
     r"(?P<base>https?://[!-~]{1,500}/)?Patient/(?P<id>[A-Za-z0-9.-]{1,64})(/_history/[A-Za-z0-9.-]+)?"

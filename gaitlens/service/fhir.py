@@ -5,12 +5,12 @@ from collections.abc import Callable
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
+from gaitlens.ehr import terms
+from gaitlens.ehr.reading import read_operation
+from gaitlens.ehr.writing import to_bundle
 from gaitlens.errors import RefusalError
 from gaitlens.service import intake
 from gaitlens.service.endpoints import Endpoint
-from gaitlens.service.fhir import terms
-from gaitlens.service.fhir.reading import read_operation
-from gaitlens.service.fhir.writing import to_bundle
 from gaitlens.service.guard import Guard, Handler
 from gaitlens.service.v1 import assess_counted
 

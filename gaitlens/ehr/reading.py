@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from gaitlens.arrays import Floats
+from gaitlens.ehr.resources import Component, DocumentReference, Observation, Parameters, Period, SampledData
+from gaitlens.ehr.writing import Context
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import read
 from gaitlens.reading.readers.plain import force_channel
 from gaitlens.reading.recording import SENSORS_PER_FOOT, Recording, assemble
 from gaitlens.reading.resampling import Track
-from gaitlens.service.fhir.resources import Component, DocumentReference, Observation, Parameters, Period, SampledData
-from gaitlens.service.fhir.writing import Context
-from gaitlens.service.intake import FormOptions, check
+from gaitlens.runtime.asking import FormOptions, check
 
 _OPTIONS = {"pretestProbability": "pretest_probability", "sampleRate": "sample_rate_hz"}
 _COMPONENTS = (

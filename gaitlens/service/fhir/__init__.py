@@ -1,1 +1,0 @@
-"""FHIR R4: recordings in, transaction Bundles out."""
