@@ -17,10 +17,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,  # they would print local variables, and so patient data
 )
-for command in (walks.assess, walks.progress, walks.activity, walks.phases, walks.models, walks.sample):
-    app.command()(command)
-for job in (serve.serve, batch.batch, training.train, training.evaluate):
-    app.command()(job)
+for module in (walks, serve, batch, training):
+    for command in module.COMMANDS:
+        app.command()(command)
 app.add_typer(rules.app, name="rules")
 
 

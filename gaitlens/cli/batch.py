@@ -59,3 +59,6 @@ def batch(
     text = f"Wrote {summary.files} rows to {out}: {summary.scored_now} scored now, {summary.failed} with an error."
     show(summary, as_json, lambda _: console.print(text, soft_wrap=True))
     raise typer.Exit(1 if summary.failed else 0)
+
+
+COMMANDS = (batch,)

@@ -44,3 +44,6 @@ def _free_address(host: str, port: int) -> str:
         message = f"Cannot listen on {host}, port {port}: {error.strerror}. Choose another with --host or --port."
         raise RefusalError("bad_option", message) from None
     return str(address[0])
+
+
+COMMANDS = (serve,)

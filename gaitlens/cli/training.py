@@ -100,3 +100,6 @@ def read_examples(data: Path, options: "ReadOptions") -> "list[Example]":
 
     with errors.status("Reading the walks"):
         return prepare(load_walks(data, options, errors.print), errors.print)
+
+
+COMMANDS = (train, evaluate)

@@ -134,3 +134,6 @@ def _write_report(path: Path, view: str, recordings: list[Path]) -> None:
         )
     write_whole(path, render.document(view).encode())
     errors.print(f"Wrote the report to {path}.")
+
+
+COMMANDS = (assess, progress, activity, phases, models, sample)
