@@ -1,0 +1,65 @@
+"""The two fuzzy models, which read a walk's features."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gaitlens.arrays import Floats
+from gaitlens.explain.rules import fired_rules, limiting_conditions, word_conditions, word_rules
+from gaitlens.explain.shapley import MinimumRuleCoalitions, Shap
+from gaitlens.explain.wording import class_wording
+from gaitlens.runtime.graphs import OnnxGraph
+from gaitlens.runtime.manifest import CLASSES, ModelSpec, Task
+from gaitlens.runtime.predictors.base import Observation, Outputs, Predictor
+from gaitlens.signals.catalogue import BY_NAME, group_labels
+
+
+class TablePredictor(Predictor):
+    def row(self, observation: Observation) -> Floats:
+        return np.array([observation.features[name] for name in self.spec.features], dtype=np.float32)
+
+    def run(self, observation: Observation) -> Outputs:
+        return self.graph.run_one(self.row(observation))
+
+
+class IT2FNNPredictor(TablePredictor):
+    def __init__(self, spec: ModelSpec, task: Task, graphs: Mapping[str, OnnxGraph]) -> None:
+        super().__init__(spec, task, graphs)
+        if spec.rule_base is None:
+            raise ValueError("IT2-FNN needs its rule base.")
+        self._features = [BY_NAME[name] for name in spec.features]
+        self._labels = {feature.name: feature.label for feature in self._features}
+        self._conditions = word_conditions(spec.rule_base, self._features)
+        self._texts = word_rules(spec.rule_base, self._features, class_wording(CLASSES[task]))
+        self._rule_scores = np.array(spec.rule_base.consequents) @ self.axis
+
+    @cached_property
+    def _coalitions(self) -> MinimumRuleCoalitions:
+        background = self.graph.run(np.array(self.spec.background))
+        return MinimumRuleCoalitions(background["log_membership"], self._rule_scores)
+
+    def shap(self, observation: Observation, outputs: Outputs) -> Shap:
+        data = {name: observation.features[name] for name in self.spec.features}
+        return self._shap(self._coalitions.evaluate(outputs["log_membership"]), outputs, self._labels, data)
+
+    def explain(self, observation: Observation, outputs: Outputs, full: bool) -> dict[str, Any]:
+        values = [observation.features[name] for name in self.spec.features]
+        limits = limiting_conditions(outputs["log_membership"], values, self._conditions, self._features)
+        return {"rules": fired_rules(outputs, self._texts, self.axis, limits), "shap": self.shap(observation, outputs)}
+
+
+class MLIT2FELMPredictor(TablePredictor):
+    def __init__(self, spec: ModelSpec, task: Task, graphs: Mapping[str, OnnxGraph]) -> None:
+        super().__init__(spec, task, graphs)
+        if spec.coalition_file is None:
+            raise ValueError("ML-IT2-FELM needs its graph of coalitions.")
+        self._labels, self._coalitions = group_labels(spec.features), graphs[spec.coalition_file]
+
+    def shap(self, observation: Observation, outputs: Outputs) -> Shap:
+        scores = self._coalitions.run_one(self.row(observation))["scores"] @ self.axis
+        return self._shap(scores, outputs, self._labels)
+
+    def explain(self, observation: Observation, outputs: Outputs, full: bool) -> dict[str, Any]:
+        return {"rules": fired_rules(outputs, self.spec.rule_texts, self.axis), "shap": self.shap(observation, outputs)}
