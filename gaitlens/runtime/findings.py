@@ -10,7 +10,7 @@ from gaitlens.models.similarity import similarity, walk_granules
 from gaitlens.reading.recording import FEET, Remark
 from gaitlens.runtime.consensus import Verdict
 from gaitlens.runtime.manifest import CLASSES, STAGES, HealthyReference, LayoutSpec
-from gaitlens.runtime.results import Diagnosis, Gait, Label, ModelDiagnosis, ModelSeverity, Severity, Similarity
+from gaitlens.runtime.results import Diagnosis, Label, ModelDiagnosis, ModelSeverity, Severity, Similarity
 from gaitlens.signals.catalogue import BY_NAME
 from gaitlens.signals.walk import Walk
 
@@ -18,18 +18,6 @@ from gaitlens.signals.walk import Walk
 _PART_FLOOR = 0.02
 _MOST_OUT_OF_RANGE = 8
 _LEAST_PROBABILITY = 1e-6
-
-
-def gait_section(walk: Walk, features: Mapping[str, float]) -> Gait:
-    left, right = walk.strides
-    return Gait(
-        strides=walk.stride_count,
-        strides_left_out=sum(len(foot.used) for foot in walk.found) - walk.stride_count,
-        swing_time_left_s=left.swing_time_s.mean(),
-        swing_time_right_s=right.swing_time_s.mean(),
-        cadence_steps_per_min=120 / features["stride_time_s"],
-        **{name: features[name] for name in Gait.model_fields if name in features},
-    )
 
 
 def similarity_section(walk: Walk, healthy: HealthyReference) -> Similarity:

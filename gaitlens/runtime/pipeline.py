@@ -10,6 +10,7 @@ from gaitlens.reading.recording import Recording, Remark
 from gaitlens.runtime import findings
 from gaitlens.runtime.bundle import Bundle
 from gaitlens.runtime.consensus import Panel
+from gaitlens.runtime.gait import gait_section
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import LayoutSpec
 from gaitlens.runtime.predictors import PREDICTORS, Observation
@@ -73,7 +74,7 @@ class Pipeline:
         assessment = Assessment(
             recording=RecordingInfo(**{name: getattr(recording, name) for name in RecordingInfo.model_fields}),
             warnings=[Note(code=remark.code, message=remark.message) for remark in remarks],
-            gait=findings.gait_section(walk, observation.features),
+            gait=gait_section(walk, observation.features),
             diagnosis=None if sections == "severity" else diagnosis,
             severity=None if sections == "diagnosis" else self._stage(observation, diagnosis, explain, sections),
             similarity=findings.similarity_section(walk, spec.healthy),

@@ -10,9 +10,10 @@ from pydantic import Field
 from gaitlens.errors import RefusalError
 from gaitlens.explain.wording import NOTICE
 from gaitlens.reading.recording import Recording
+from gaitlens.runtime.gait import Gait
 from gaitlens.runtime.manifest import BundleId, LayoutSpec
 from gaitlens.runtime.pipeline import Pipeline
-from gaitlens.runtime.results import Gait, Label, Note, RecordingInfo, Similarity
+from gaitlens.runtime.results import Label, Note, RecordingInfo, Similarity
 from gaitlens.schema import Schema
 
 MOST_VISITS = 50

@@ -9,6 +9,7 @@ from gaitlens.explain.rules import Rule
 from gaitlens.explain.shapley import Shap
 from gaitlens.explain.wording import DIAGNOSIS_LIMITS, NOTICE, PRIOR
 from gaitlens.reading.recording import Layout
+from gaitlens.runtime.gait import Gait
 from gaitlens.runtime.manifest import BundleId, Validation
 from gaitlens.schema import Schema, left_out_if_none
 
@@ -29,21 +30,6 @@ class RecordingInfo(Schema):
     layout: Layout
     duration_s: float
     sample_rate_hz: float
-
-
-class Gait(Schema):
-    """Measured on the steady strides."""
-
-    strides: int = Field(description="Of both feet together.")
-    strides_left_out: int = Field(description="Starts, stops, turns, and strides across a gap.")
-    stride_time_s: float
-    swing_time_left_s: float
-    swing_time_right_s: float
-    cadence_steps_per_min: float
-    swing_pct: float
-    stride_time_cv_pct: float
-    swing_time_cv_pct: float
-    swing_asymmetry_pct: float
 
 
 class Explained(Schema):
