@@ -1,0 +1,59 @@
+"""Charts put each value where their axes say it is."""
+
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from gaitlens.report.drawing import INK, Chart, legend, padded, round_ticks
+
+
+def parsed(chart, alt="a chart"):
+    return ElementTree.fromstring(chart.svg(alt))
+
+
+def test_outlines_marks_and_ticks_share_one_scale():
+    chart = Chart((10, 20), (0, 2), height_px=100, above_px=10)
+    chart.boxes([10, 15], [12.5, 20], 0, [0.5, 2], INK)
+    chart.mark(12.5, 0.5, "dot", INK)
+    chart.x_axis(ticks={12.5: "here"})
+    plot, mark = parsed(chart).findall("svg")
+    assert plot.get("viewBox") == "0 0 4000 4000"
+    assert plot.find("path").get("d") == "M0 4000H1000V3000H0zM2000 4000H4000V0H2000z"
+    assert (mark.get("x"), float(mark.get("y"))) == ("25.00%", 85)
+    assert parsed(chart).find("text").get("x") == "25.00%"
+
+
+def test_a_gap_breaks_a_line():
+    chart = Chart((0, 4), (0, 1), 100)
+    chart.line(range(5), [0, 1, np.nan, 1, 0], INK)
+    assert parsed(chart).find("svg/path").get("d") == "M0 4000 1000 0M3000 0 4000 4000"
+
+
+@pytest.mark.parametrize(
+    ("span", "labels"),
+    [
+        ((0, 100), "0 20 40 60 80 100"),
+        ((0.28, 0.61), "0.3 0.4 0.5 0.6"),
+        ((0, 0.006), "0.000 0.001 0.002 0.003 0.004 0.005 0.006"),
+        ((1.2, -1.2), "\u22121.0 \u22120.5 0.0 0.5 1.0"),
+        ((0, 0), "\u22121.0 \u22120.5 0.0 0.5 1.0"),
+    ],
+)
+def test_ticks_are_round_numbers(span, labels):
+    assert list(round_ticks(span).values()) == labels.split()
+
+
+def test_equal_values_still_get_a_span():
+    low, high = padded([3, np.nan, 3])
+    assert low < 3 < high
+
+
+def test_text_stays_text():
+    text = '"><script>&'
+    chart = Chart((0, 1), (0, 1), 100)
+    chart.text(0, 0, text)
+    chart.y_axis(text, {0: text})
+    svg = parsed(chart, text)
+    assert [svg.get("aria-label"), *svg.itertext()] == [text] * 4
+    assert list(ElementTree.fromstring(legend((text, "dot", INK))).itertext()) == [text]
