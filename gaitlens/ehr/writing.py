@@ -5,6 +5,7 @@ import re
 import uuid
 from dataclasses import dataclass
 
+from gaitlens.ehr import ProbabilityScale
 from gaitlens.ehr.resources import Period, Reference
 from gaitlens.ehr.terms import CONCEPTS, IDENTIFIER_SYSTEM, UCUM, UCUM_CODES, Resource, concept
 from gaitlens.errors import RefusalError
@@ -61,7 +62,7 @@ def patient_context(patient: str | None) -> Context:
     return Context(Reference(reference=reference))
 
 
-def to_bundle(assessed: Assessed, context: Context) -> Resource:
+def to_bundle(assessed: Assessed, context: Context, probability_scale: ProbabilityScale = "fraction") -> Resource:
     result, diagnosis = assessed.assessment, assessed.assessment.require_diagnosis()
     explained = sorted(
         (name, bool(model.rules or model.filters), bool(model.shap)) for name, model in diagnosis.models.items()
@@ -118,7 +119,8 @@ def to_bundle(assessed: Assessed, context: Context) -> Resource:
         "conclusion": " ".join([diagnosis.summary, *notes, diagnosis.limits, result.notice]),
         "conclusionCode": [concept(diagnosis.label)],
     }
-    add("risk", _risk(result, diagnosis, context) | {"basis": [add("report", report)], "performer": device})
+    risk = _risk(result, diagnosis, context, probability_scale)
+    add("risk", risk | {"basis": [add("report", report)], "performer": device})
     return {"resourceType": "Bundle", "type": "transaction", "entry": entries}
 
 
@@ -207,12 +209,13 @@ def _model(model: ModelDiagnosis) -> Resource:
     return {"valueQuantity": _quantity(model.probability), **({"component": components} if components else {})}
 
 
-def _risk(result: Assessment, diagnosis: Diagnosis, context: Context) -> Resource:
+def _risk(result: Assessment, diagnosis: Diagnosis, context: Context, scale: ProbabilityScale) -> Resource:
     prediction: Resource = {"outcome": {"coding": [_PARKINSONS]}, "qualitativeRisk": concept(diagnosis.label)}
     rationale = list(diagnosis.reasons)
     if diagnosis.probability is not None:
-        prediction["probabilityDecimal"] = diagnosis.probability
-        rationale += ["probabilityDecimal is a fraction from 0 to 1, not a percentage.", diagnosis.prior]
+        prediction["probabilityDecimal"] = diagnosis.probability * (100 if scale == "percent" else 1)
+        meaning = "a percentage" if scale == "percent" else "a fraction from 0 to 1, not a percentage"
+        rationale += [f"probabilityDecimal is {meaning}.", diagnosis.prior]
         rationale.append(f"The likelihood ratio is {diagnosis.likelihood_ratio:.3g}.")
     if diagnosis.pretest_probability and diagnosis.posttest_probability is not None:
         rationale.append(updated_odds(diagnosis.pretest_probability, diagnosis.posttest_probability))

@@ -50,7 +50,7 @@ def refuse_plainly(refusal: RefusalError) -> Response:
 
 class Guard:
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self.settings = settings
         self._requests = self._held_bytes = 0
         # One at a time: the work is bound by the processor, and a second thread would only double the memory.
         self._one_thread = anyio.CapacityLimiter(1)
@@ -59,11 +59,11 @@ class Guard:
         return await anyio.to_thread.run_sync(work, limiter=self._one_thread)
 
     def require_key(self, request: Request) -> None:
-        if self._settings.api_key is None:
+        if self.settings.api_key is None:
             return
         scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
         offered = (request.headers.get("x-api-key", ""), bearer if scheme.lower() == "bearer" else "")
-        if not any(hmac.compare_digest(key.encode("latin-1"), self._settings.api_key.encode()) for key in offered):
+        if not any(hmac.compare_digest(key.encode("latin-1"), self.settings.api_key.encode()) for key in offered):
             message = "This service needs its API key, in the header X-API-Key or as a Bearer token."
             raise RefusalError("unauthorized", message, 401)
 
@@ -112,15 +112,15 @@ class Guard:
             if self._held_bytes > _MOST_HELD_BYTES:
                 raise _overloaded()
 
-        if self._requests >= self._settings.most_requests:
+        if self._requests >= self.settings.most_requests:
             raise _overloaded()
         self._requests += 1
         request.state.hold = hold
         try:
             # An upload that stalls must not keep its place forever.
-            with anyio.move_on_after(self._settings.timeout_s):
+            with anyio.move_on_after(self.settings.timeout_s):
                 return await handler(request)
-            raise RefusalError("timeout", f"The request took over {self._settings.timeout_s} s. Send it again.", 408)
+            raise RefusalError("timeout", f"The request took over {self.settings.timeout_s} s. Send it again.", 408)
         finally:
             self._requests -= 1
             self._held_bytes -= held_bytes

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from gaitlens.ehr import PROBABILITY_SCALE_VARIABLE, ProbabilityScale
 from gaitlens.errors import RefusalError
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ class Settings:
     cors_origins: list[str]
     cds_issuers_file: str | None
     public_url: str | None
+    probability_scale: ProbabilityScale = "fraction"
 
     @classmethod
     def from_environment(cls) -> "Settings":
@@ -29,6 +31,7 @@ class Settings:
             cors_origins=[origin.rstrip("/") for origin in get("GAITLENS_CORS_ORIGINS", "").replace(",", " ").split()],
             cds_issuers_file=get("GAITLENS_CDS_ISSUERS") or None,
             public_url=get("GAITLENS_PUBLIC_URL", "").rstrip("/") or None,
+            probability_scale=_probability_scale(),
         )
 
     def trusted_issuers(self) -> "TrustedIssuers | None":
@@ -37,6 +40,13 @@ class Settings:
         from gaitlens.service.tokens import TrustedIssuers  # the cryptography library is slow to import
 
         return TrustedIssuers(self.cds_issuers_file, self.public_url)
+
+
+def _probability_scale() -> ProbabilityScale:
+    given = os.environ.get(PROBABILITY_SCALE_VARIABLE) or "fraction"
+    if given not in ("fraction", "percent"):
+        raise RefusalError("bad_setting", f"{PROBABILITY_SCALE_VARIABLE} must be fraction or percent.")
+    return "percent" if given == "percent" else "fraction"
 
 
 def _count(variable: str, default: int) -> int:
