@@ -15,21 +15,30 @@ class Band(Schema):
     high_hz: float
     healthy_energy: float = Field(description="Of the window that represents the healthy walks.")
     patient_energy: float = Field(description="Of the window that represents the patients' walks.")
+    healthy_range: tuple[float, float] | None = Field(
+        None, description="The 5th to 95th percentile of healthy people's `energy`. Null with a bundle from 1.0."
+    )
 
 
 class Filter(Band):
     place: str
     energy: float = Field(description="The filter's mean square output, in squared body weights.")
     top: bool = Field(description="Whether it is in the fifth of filters on which the representatives differ most.")
+    contribution: float | None = Field(
+        None,
+        description="How much SincPD's score for this walk would fall without the filter, to first order. Positive "
+        "is toward parkinsonian gait, or a later stage. Null with a bundle from 1.0.",
+    )
 
 
-def filter_energies(bands: Sequence[Band], energies: Floats) -> list[Filter]:
+def filter_energies(bands: Sequence[Band], energies: Floats, contributions: Floats | None = None) -> list[Filter]:
     """Every filter, those on which the two representatives differ most first."""
-    pairs = sorted(zip(bands, energies.tolist(), strict=True), key=lambda pair: -_difference(pair[0]))
-    top = max(round(len(pairs) / 5), 1)
+    shares = [None] * len(bands) if contributions is None else contributions.tolist()
+    rows = sorted(zip(bands, energies.tolist(), shares, strict=True), key=lambda row: -_difference(row[0]))
+    top = max(round(len(rows) / 5), 1)
     return [
-        Filter(**vars(band), place=SENSOR_PLACES[band.sensor - 1][0], energy=energy, top=rank < top)
-        for rank, (band, energy) in enumerate(pairs)
+        Filter(**vars(band), place=SENSOR_PLACES[band.sensor - 1][0], energy=energy, top=rank < top, contribution=share)
+        for rank, (band, energy, share) in enumerate(rows)
     ]
 
 

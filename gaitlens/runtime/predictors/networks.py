@@ -27,5 +27,5 @@ class SincPDPredictor(Predictor):
         return self._shap((observation.network_outputs[key][self.task] @ self.axis)[None], outputs, labels)
 
     def explain(self, observation: Observation, outputs: Outputs, full: bool) -> dict[str, Any]:
-        filters = filter_energies(self.spec.bands, outputs["energy"])
+        filters = filter_energies(self.spec.bands, outputs["energy"], outputs.get(f"{self.task}_contribution"))
         return {"filters": filters, "shap": self.shap(observation, outputs) if full else None}
