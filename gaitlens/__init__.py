@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gaitlens.runtime.table_model import TableModel, TablePrediction
     from gaitlens.training.tables import export_table_model
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Assessment",
     "ReadOptions",

@@ -1,18 +1,28 @@
 """The `gait` section of a result, which no model has a part in."""
 
 from collections.abc import Mapping
+from typing import Any, Literal
 
 from pydantic import Field
 
 from gaitlens.schema import Schema
+from gaitlens.signals.measures import GAIT_MEASURES, gait_measures
 from gaitlens.signals.walk import Walk
 
+# Swing times closer than this differ by less than the events can be timed.
+_EQUAL_SWINGS_S = 0.001
 
-class Gait(Schema):
-    """Measured on the steady strides."""
+
+def _define_measures(schema: dict[str, Any]) -> None:
+    for name, measure in GAIT_MEASURES.items():
+        schema["properties"][name]["description"] = measure.definition
+
+
+class Gait(Schema, json_schema_extra=_define_measures):
+    """Measured on the steady strides. A measure that needs more strides than the walk has is null."""
 
     strides: int = Field(description="Of both feet together.")
-    strides_left_out: int = Field(description="Starts, stops, turns, and strides across a gap.")
+    strides_left_out: int = Field(description="Starts, stops, turns, and strides with a fault.")
     stride_time_s: float
     swing_time_left_s: float
     swing_time_right_s: float
@@ -21,15 +31,37 @@ class Gait(Schema):
     stride_time_cv_pct: float
     swing_time_cv_pct: float
     swing_asymmetry_pct: float
+    step_time_s: float | None = None
+    step_time_left_s: float | None = None
+    step_time_right_s: float | None = None
+    step_time_cv_pct: float | None = None
+    stance_time_s: float | None = None
+    stance_time_left_s: float | None = None
+    stance_time_right_s: float | None = None
+    stance_pct: float | None = None
+    stance_left_pct: float | None = None
+    stance_right_pct: float | None = None
+    stance_time_cv_pct: float | None = None
+    single_support_pct: float | None = None
+    single_support_left_pct: float | None = None
+    single_support_right_pct: float | None = None
+    single_support_time_cv_pct: float | None = None
+    double_support_time_s: float | None = None
+    double_support_pct: float | None = None
+    double_support_left_pct: float | None = None
+    double_support_right_pct: float | None = None
+    double_support_time_cv_pct: float | None = None
+    phase_coordination_index_pct: float | None = None
+    shorter_swing_foot: Literal["left", "right"] | None = Field(
+        None, description="The foot that swings for less time; null if they are within a millisecond."
+    )
 
 
-def gait_section(walk: Walk, features: Mapping[str, float]) -> Gait:
-    left, right = walk.strides
+def gait_section(walk: Walk, features: Mapping[str, float] | None = None) -> Gait:
+    left_s, right_s = (foot.swing_time_s.mean() for foot in walk.strides)
     return Gait(
         strides=walk.stride_count,
         strides_left_out=sum(len(foot.used) for foot in walk.found) - walk.stride_count,
-        swing_time_left_s=left.swing_time_s.mean(),
-        swing_time_right_s=right.swing_time_s.mean(),
-        cadence_steps_per_min=120 / features["stride_time_s"],
-        **{name: features[name] for name in Gait.model_fields if name in features},
+        shorter_swing_foot=None if abs(left_s - right_s) < _EQUAL_SWINGS_S else "left" if left_s < right_s else "right",
+        **gait_measures(walk),
     )
