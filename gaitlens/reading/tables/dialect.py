@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from gaitlens.errors import RefusalError
 from gaitlens.reading.tables.cells import Kind, find_decimal, kind_of
 from gaitlens.reading.tables.table import MOST_COLUMNS
+from gaitlens.reading.tables.unpack import RECORDING
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
 LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|$)")
@@ -32,8 +33,11 @@ class Dialect:
     data_line: int
 
 
-def to_ascii_compatible(content: bytes) -> bytes:
-    """Recode UTF-16 and UTF-32. Code pages need nothing, since they write numbers as ASCII does."""
+def to_ascii_compatible(content: bytes, expected: str = RECORDING) -> bytes:
+    """Recode UTF-16 and UTF-32. Code pages need nothing, since they write numbers as ASCII does.
+
+    `expected` is the kind of file for a refusal to name, such as "rule file".
+    """
     encoding = next((name for bom, name in _BOMS if content.startswith(bom)), None)
     start = content[:200]
     if encoding is None and start.count(0) > 0.4 * len(start):
@@ -41,6 +45,8 @@ def to_ascii_compatible(content: bytes) -> bytes:
     if encoding:
         content = content.decode(encoding, errors="replace").encode()
     content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    if expected != RECORDING:
+        _require_text(content, expected)
     if not content or content.isspace():
         raise RefusalError("empty_file", "The file is empty. Send the recording as it was exported.", 400)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -48,6 +54,14 @@ def to_ascii_compatible(content: bytes) -> bytes:
     if b"\0" in content[:4096]:
         raise RefusalError("unknown_format", f"The file is binary, not a table of forces. {_SUPPORTED}", 415)
     return content
+
+
+def _require_text(content: bytes, expected: str) -> None:
+    if not content.strip():
+        raise RefusalError("empty_file", f"The {expected} is empty. Fill it in, or check the path.", 400)
+    if b"\0" in content[:4096]:
+        message = f"The {expected} is not a text file. Save it as plain text (a spreadsheet as CSV), or check the path."
+        raise RefusalError("unknown_format", message, 415)
 
 
 def decode(content: bytes) -> str:

@@ -1,23 +1,49 @@
 """Small tables of words, such as a cohort's list of files."""
 
+import csv
 from collections.abc import Iterator
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.tables.dialect import DELIMITERS, split, to_ascii_compatible
+from gaitlens.reading.tables.dialect import DELIMITERS, decode, to_ascii_compatible
 from gaitlens.reading.tables.table import bare_name
 
+# Only a title comes before the header.
+_MOST_TITLE_LINES = 200
 
-def read_listing(content: bytes, required: tuple[str, ...]) -> Iterator[tuple[int, dict[str, str]]]:
-    """(line number, row) under the first line that has the required column names, in any case or order."""
-    names: list[str] = []
-    delimiter = ""
-    for number, line in enumerate(to_ascii_compatible(content).splitlines(), 1):
-        if not names:
-            for delimiter in DELIMITERS:
-                if set(required) <= set(found := [bare_name(cell) for cell in split(line, delimiter)]):
-                    names = found
-                    break
-        elif cells := split(line, delimiter):
-            yield number, dict(zip(names, cells, strict=False))
-    if not names:
-        raise RefusalError("bad_listing", f"The list must be a CSV whose header has the columns {', '.join(required)}.")
+
+def read_listing(
+    content: bytes, required: tuple[str, ...], expected: str = "list"
+) -> Iterator[tuple[int, dict[str, str]]]:
+    """(line number, row) under the first row that has the required column names, in any case or order.
+
+    A quoted cell may hold line breaks; its row has the number of its first line.
+    `expected` is the kind of list for a refusal to name, such as "cohort list".
+    """
+    lines = [decode(line) for line in to_ascii_compatible(content, expected).splitlines()]
+    for start in range(min(len(lines), _MOST_TITLE_LINES)):
+        for delimiter in DELIMITERS:
+            rows = _rows(lines, start, delimiter, expected)
+            try:
+                names = [bare_name(cell) for cell in next(rows)[1]]
+            except RefusalError:
+                continue  # a title may hold any quote
+            if set(required) <= set(names):
+                yield from ((number, dict(zip(names, cells, strict=False))) for number, cells in rows if any(cells))
+                return
+    message = f"The {expected} must be a CSV whose header has the columns {', '.join(required)}."
+    raise RefusalError("bad_listing", message)
+
+
+def _rows(lines: list[str], start: int, delimiter: str, expected: str) -> Iterator[tuple[int, list[str]]]:
+    # A quote that is never closed would swallow the rows after it, and shows by swallowing one more empty line.
+    spaced = (line.replace("\t", " ") if delimiter == " " else line for line in [*lines[start:], ""])
+    reader = csv.reader((line.strip(" ") + "\n" for line in spaced), delimiter=delimiter, skipinitialspace=True)
+    while (number := start + reader.line_num + 1) <= len(lines):
+        try:
+            cells = next(reader)
+        except csv.Error:
+            cells = None
+        if cells is None or start + reader.line_num > len(lines):
+            message = f"Line {number} of the {expected} opens a quote that is never closed. Close or remove it."
+            raise RefusalError("bad_listing", message)
+        yield number, [cell.strip() for cell in cells]

@@ -10,17 +10,20 @@ from gaitlens.errors import RefusalError
 
 MOST_SENT_BYTES = 100 * 2**20
 MOST_UNPACKED_BYTES = 500 * 2**20
+RECORDING = "recording"
 _KEPT_AT_ONCE_BYTES = 16 * 2**20
 
 
-def too_large() -> RefusalError:
+def too_large(expected: str = RECORDING) -> RefusalError:
+    if expected != RECORDING:
+        return RefusalError("too_large", f"The file is over 100 MB, so it is no {expected}. Check the path.", 413)
     return RefusalError(
         "too_large", "The file is over the limit of 100 MB as sent or 500 MB unpacked. Cut it into single walks.", 413
     )
 
 
-def load(source: bytes | str | os.PathLike[str]) -> bytes:
-    """The bytes of a file, without reading past the limit."""
+def load(source: bytes | str | os.PathLike[str], expected: str = RECORDING) -> bytes:
+    """The bytes of a file, without reading past the limit. `expected` is its kind, such as "cohort list"."""
     if isinstance(source, bytes | bytearray | memoryview):
         content = bytes(source)
     else:
@@ -28,13 +31,14 @@ def load(source: bytes | str | os.PathLike[str]) -> bytes:
             with Path(source).open("rb") as file:
                 size = os.fstat(file.fileno()).st_size
                 if size > MOST_SENT_BYTES:
-                    raise too_large()
+                    raise too_large(expected)
                 content = file.read((size or MOST_SENT_BYTES) + 1)  # a pipe has no size
         except OSError as error:
-            message = f"The file cannot be opened: {error.strerror}. Check the path."
+            what = "file" if expected == RECORDING else expected
+            message = f"The {what} cannot be opened: {error.strerror}. Check the path."
             raise RefusalError("unreadable_file", message, 400) from None
     if len(content) > MOST_SENT_BYTES:
-        raise too_large()
+        raise too_large(expected)
     return content
 
 
