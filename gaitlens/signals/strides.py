@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gaitlens.arrays import Floats, Mask
+from gaitlens.arrays import Floats, Ints, Mask
 from gaitlens.reading.recording import RATE_HZ
 
 # Thresholds are shares of the foot's own peak force, so any unit works.
@@ -17,6 +18,17 @@ STOP_RATIO = 1.6
 # A turn shows as a stride this many robust deviations from the walk's median, and at least 8% off.
 TURN_DEVIATIONS = 3.5
 TURN_LEAST_SHARE = 0.08
+# Why a stride is left out. Where several hold, the first is given.
+REASONS = {
+    "gap": "Samples are missing in it.",
+    "crossover": "A step landed partly on the other foot's belt or plate.",
+    "stop": "It holds a stop.",
+    "start_or_end": "It is the first or last of a stretch of walking.",
+    "missed_step": "The other foot did not take exactly one step in it.",
+    "turn": "Its stride or swing time is far from the walk's own, as in a turn.",
+}
+_CODES = np.array(["", *REASONS])
+_CAUSE = {code: number for number, code in enumerate(REASONS, 1)}
 
 
 @dataclass(frozen=True)
@@ -26,7 +38,17 @@ class Strides:
     strike_s: Floats
     toe_off_s: Floats
     end_s: Floats
-    used: Mask
+    cause: Ints  # 0 for a stride that is used, and else its reason's place in REASONS, from 1
+
+    @property
+    def used(self) -> Mask:
+        used: Mask = self.cause == 0
+        return used
+
+    @property
+    def reason(self) -> NDArray[np.str_]:
+        """A key of REASONS for each stride that is left out, and "" for each that is used."""
+        return _CODES[self.cause]
 
     @property
     def stride_time_s(self) -> Floats:
@@ -37,7 +59,7 @@ class Strides:
         return self.end_s - self.toe_off_s
 
     def where(self, keep: Mask) -> "Strides":
-        return Strides(self.strike_s[keep], self.toe_off_s[keep], self.end_s[keep], self.used[keep])
+        return Strides(self.strike_s[keep], self.toe_off_s[keep], self.end_s[keep], self.cause[keep])
 
 
 def quantiles(values: Floats, *shares: float) -> Floats:
@@ -95,23 +117,27 @@ def find_strides(total: Floats, gap: Mask) -> tuple[Strides, Strides]:
         start_s, end_s = strike_s[:-1], strike_s[1:]
         whole = missing[np.ceil(end_s * RATE_HZ).astype(int) + 1] == missing[(start_s * RATE_HZ).astype(int)]
         other_steps = np.diff(np.searchsorted(other_strike_s, strike_s))
-        found = Strides(start_s, toe_off_s[1:], end_s, whole)
-        feet.append(Strides(start_s, toe_off_s[1:], end_s, _steady(found, other_steps == 1)))
+        found = Strides(start_s, toe_off_s[1:], end_s, np.where(whole, 0, _CAUSE["gap"]))
+        feet.append(Strides(start_s, toe_off_s[1:], end_s, _unsteady(found, other_steps == 1)))
     return feet[0], feet[1]
 
 
-def _steady(strides: Strides, alternating: Mask) -> Mask:
-    """Leave out starts, stops and turns stride by stride, so that a short walk keeps the rest."""
-    if not strides.used.any():
-        return strides.used
-    walking = strides.used & (strides.stride_time_s < STOP_RATIO * median(strides.stride_time_s[strides.used]))
-    padded = np.r_[False, walking, False]
-    steady: Mask = walking & padded[:-2] & padded[2:] & alternating
+def _unsteady(strides: Strides, alternating: Mask) -> Ints:
+    """Each stride's cause. Starts, stops and turns go stride by stride, so that a short walk keeps the rest."""
+    cause, whole, stride_time_s = strides.cause.copy(), strides.used, strides.stride_time_s
+    if not whole.any():
+        return cause
+    walking = whole & (stride_time_s < STOP_RATIO * median(stride_time_s[whole]))
+    padded = np.concatenate([[False], walking, [False]])
+    inner = walking & padded[:-2] & padded[2:]
+    steady = inner & alternating
+    cause[whole], cause[walking], cause[inner] = _CAUSE["stop"], _CAUSE["start_or_end"], _CAUSE["missed_step"]
     if not steady.any():
-        return steady
+        return cause
     usual = steady.copy()
-    for duration_s in (strides.stride_time_s, strides.swing_time_s):
+    for duration_s in (stride_time_s, strides.swing_time_s):
         centre_s = median(duration_s[steady])
         off_s = np.abs(duration_s - centre_s)
         usual &= off_s <= max(TURN_DEVIATIONS * 1.4826 * median(off_s[steady]), TURN_LEAST_SHARE * centre_s)
-    return usual
+    cause[steady], cause[usual] = _CAUSE["turn"], 0
+    return cause
