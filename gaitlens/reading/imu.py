@@ -9,7 +9,8 @@ import numpy as np
 from gaitlens.arrays import Floats, Mask
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.resampling import Track, to_common_clock
+from gaitlens.reading.part import choose_part
+from gaitlens.reading.resampling import Track, note_long_gaps, to_common_clock
 from gaitlens.reading.tables import Table, open_table
 from gaitlens.reading.tables.columns import find_time, read_timed
 from gaitlens.reading.tables.table import bare_name
@@ -44,6 +45,7 @@ class ImuRecording:
     sample_rate_hz: float
     sha256: str
     notes: list[tuple[str, str]]
+    start_s: float = 0.0  # where the chosen part starts in the whole recording
 
 
 LEGS = Sensors(
@@ -76,11 +78,14 @@ def read_imu(content: bytes, sensors: Sensors, options: ReadOptions, table: Tabl
         notes.append(("sample_rate_assumed", message))
     track = Track(*read_timed(table, time, columns, options))
     common = to_common_clock([track], ["IMU"], sensors.rate_hz, (sensors.lowest_rate_hz, 2000))
-    values, converted = _in_standard_units(common.values[0], sensors)
+    part = choose_part(options.from_s, options.to_s, common.gap.size, sensors.rate_hz)
+    gap = common.gap[part]
+    notes += [note for note in common.notes if note[0] != "long_gaps"] + note_long_gaps(gap, sensors.rate_hz)
+    values, converted = _in_standard_units(common.values[0][:, part], sensors)
     if values[_gyroscopes(sensors)].std(axis=1).max() < _LEAST_SWING_RAD_PER_S:
         raise RefusalError("no_walking", "The legs hardly move in this recording. Record while the person walks.")
     digest = hashlib.sha256(content).hexdigest()
-    return ImuRecording(values, common.gap, common.source_rate_hz, digest, notes + common.notes + converted)
+    return ImuRecording(values, gap, common.source_rate_hz, digest, notes + converted, part.start / sensors.rate_hz)
 
 
 def _find_channels(table: Table, sensors: Sensors) -> tuple[list[int], list[str], bool]:

@@ -10,7 +10,7 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    sample_rate_hz: float | None = Field(None, description="Samples a second, where there is no time column.")
+    sample_rate_hz: float | None = Field(None, description="Samples a second. It overrides a time column.")
     time_column: str | None = Field(None, description="The column that holds the time.")
     left_column: str | None = Field(
         None,
@@ -21,3 +21,8 @@ class ReadOptions(BaseModel):
     time_unit: Literal["s", "ms", "us", "ns"] | None = Field(None, description="The unit of a numeric time column.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
     sheet: int | None = Field(None, description="The workbook's sheet, counting from 1.")
+    device: str | None = Field(
+        None, description="What recorded the walk: `physionet`, or a name of your own. Else the content decides."
+    )
+    from_s: float | None = Field(None, description="Use the part from this many seconds after the recording's start.")
+    to_s: float | None = Field(None, description="Use the part up to this many seconds after the recording's start.")

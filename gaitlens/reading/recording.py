@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from gaitlens.arrays import Floats, Mask
 from gaitlens.errors import RefusalError
-from gaitlens.reading.resampling import Track, clock_from_rate, to_common_clock
+from gaitlens.reading.devices import UNKNOWN, device_name, find_device
+from gaitlens.reading.part import choose_part
+from gaitlens.reading.resampling import Track, clock_from_rate, note_long_gaps, to_common_clock
 
 RATE_HZ = 100
 RATE_RANGE_HZ = (50, 2000)
@@ -27,7 +29,7 @@ SENSOR_PLACES = (
 )
 FEET = ("left", "right")
 SIMULATED_MARK = "Simulated by GaitLens"
-_NEUTRAL_FORMATS = ("physionet", "table", "arrays", "fhir")
+SIMULATED_ELSEWHERE_MARK = f"{SIMULATED_MARK} for another device"
 
 Layout = Literal["sensors16", "total_force"]
 
@@ -46,6 +48,8 @@ class Recording:
 
     `force` has shape (2 feet, 8 sensors or 1 total, samples) and is always at 100 Hz;
     `sample_rate_hz` is the rate it was recorded at. `gap` marks samples that are missing.
+    `device` is `physionet`, a vendor, the name that the user gave, or `unknown`.
+    `start_s` is where this part starts, in seconds from the start of the whole recording.
     """
 
     force: Floats = field(repr=False)
@@ -54,15 +58,12 @@ class Recording:
     format: str
     sha256: str
     remarks: tuple[Remark, ...] = ()
+    device: str = UNKNOWN
+    start_s: float = 0.0
 
     @property
     def layout(self) -> Layout:
         return "sensors16" if self.force.shape[1] == SENSORS_PER_FOOT else "total_force"
-
-    @property
-    def device(self) -> str:
-        """The vendor where the format tells it, and else the layout."""
-        return self.layout if self.format in _NEUTRAL_FORMATS else self.format
 
     @property
     def duration_s(self) -> float:
@@ -74,7 +75,22 @@ class Recording:
 
     def between(self, from_s: float, to_s: float) -> "Recording":
         part = slice(max(round(from_s * RATE_HZ), 0), round(to_s * RATE_HZ))
-        return replace(self, force=self.force[..., part], gap=self.gap[part])
+        return replace(
+            self, force=self.force[..., part], gap=self.gap[part], start_s=self.start_s + part.start / RATE_HZ
+        )
+
+    def select(
+        self, *, device: str | None = None, from_s: float | None = None, to_s: float | None = None
+    ) -> "Recording":
+        """With a user's `device`, `from_s` and `to_s` checked and applied, as `read` applies them to a file."""
+        name = device_name(device)
+        named = replace(self, device=name) if name else self
+        if from_s is None and to_s is None:
+            return named
+        chosen = choose_part(from_s, to_s, self.gap.size, RATE_HZ)
+        part = named.between(chosen.start / RATE_HZ, chosen.stop / RATE_HZ)
+        remarks = [remark for remark in self.remarks if remark.code != "long_gaps"]
+        return replace(part, remarks=(*remarks, *(Remark(*note) for note in note_long_gaps(part.gap, RATE_HZ))))
 
     @classmethod
     def from_arrays(
@@ -84,6 +100,7 @@ class Recording:
         *,
         sample_rate_hz: float | None = None,
         time_s: ArrayLike | None = None,
+        device: str | None = None,
     ) -> "Recording":
         """Each foot has shape (samples,) or (samples, 8), NaN where missing. Give the rate or the times."""
         feet = [_as_channels(values, name) for values, name in zip((left, right), FEET, strict=True)]
@@ -94,7 +111,7 @@ class Recording:
             raise RefusalError("bad_arrays", "time_s must hold one time for each sample of left and right.")
         clock_s = clock_from_rate(times, sample_rate_hz, feet[0].shape[1])
         digest = hashlib.sha256(b"".join(part.tobytes() for part in (clock_s, *feet))).hexdigest()
-        return assemble([Track(clock_s, foot) for foot in feet], "arrays", digest)
+        return assemble([Track(clock_s, foot) for foot in feet], "arrays", digest).select(device=device)
 
 
 def assemble(feet: list[Track], format_name: str, sha256: str, remarks: tuple[Remark, ...] = ()) -> Recording:
@@ -107,6 +124,7 @@ def assemble(feet: list[Track], format_name: str, sha256: str, remarks: tuple[Re
         format_name,
         sha256,
         remarks + tuple(Remark(*note) for note in common.notes),
+        find_device(feet, format_name, common.source_rate_hz),
     )
 
 

@@ -181,7 +181,10 @@ def _mark_gaps(holes_s: Floats, step_s: float, samples: int, rate_hz: float) -> 
     if (~long).any():
         text = f"Gaps of up to {LONGEST_BRIDGE_S} s were bridged with straight lines ({(~long).sum()} in all)."
         notes.append(("gaps_bridged", text))
-    if long.any():
-        text = f"Long gaps hide {gap.sum() / rate_hz:.1f} s ({long.sum()} in all). Nothing is measured across them."
-        notes.append(("long_gaps", text))
-    return gap, notes
+    return gap, notes + note_long_gaps(gap, rate_hz)
+
+
+def note_long_gaps(gap: Mask, rate_hz: float) -> list[tuple[str, str]]:
+    count = np.count_nonzero(gap & ~np.r_[False, gap[:-1]])
+    text = f"Long gaps hide {gap.sum() / rate_hz:.1f} s ({count} in all). Nothing is measured across them."
+    return [("long_gaps", text)] if count else []

@@ -87,8 +87,8 @@ def recognise_activity(pipeline: Pipeline, recording: ImuRecording, explain: boo
     segments = [
         ActivitySegment(
             activity=spec.classes[k],
-            start_s=at / LEGS.rate_hz,
-            end_s=(at + ACTIVITY_SAMPLES) / LEGS.rate_hz,
+            start_s=recording.start_s + at / LEGS.rate_hz,
+            end_s=recording.start_s + (at + ACTIVITY_SAMPLES) / LEGS.rate_hz,
             rules=_rules({name: each[i] for name, each in outputs.items()}, spec, k, 3) if explain else None,
         )
         for i, (at, k) in enumerate(zip(starts, classes, strict=True))
@@ -115,9 +115,8 @@ def detect_phases(pipeline: Pipeline, recording: ImuRecording, explain: bool = T
         if (k := labels[start]) >= 0:
             middle = phase_features(values, np.array([(start + end) // 2]))[0]
             rules = _rules(graph.run_one(middle), spec, k, 1) if explain else None
-            phases.append(
-                Phase(phase=spec.classes[k], start_s=start / SHANKS.rate_hz, end_s=end / SHANKS.rate_hz, rules=rules)
-            )
+            start_s, end_s = (recording.start_s + at / SHANKS.rate_hz for at in (start, end))
+            phases.append(Phase(phase=spec.classes[k], start_s=start_s, end_s=end_s, rules=rules))
             if rules and (k not in weightiest or rules[0].share > weightiest[k].share):
                 weightiest[k] = rules[0]
     rows = phase_features(values, samples[:: len(samples) // 1000 + 1])

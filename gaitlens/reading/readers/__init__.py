@@ -3,12 +3,21 @@
 import hashlib
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Protocol
 
 from gaitlens.errors import RefusalError
+from gaitlens.reading.devices import PHYSIONET
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import loadsol, moticon, pedar, plain
-from gaitlens.reading.recording import SENSORS_PER_FOOT, SIMULATED_MARK, Recording, Remark, assemble
+from gaitlens.reading.readers import loadsol, moticon, one_foot, pedar, plain
+from gaitlens.reading.recording import (
+    SENSORS_PER_FOOT,
+    SIMULATED_ELSEWHERE_MARK,
+    SIMULATED_MARK,
+    Recording,
+    Remark,
+    assemble,
+)
 from gaitlens.reading.resampling import Track
 from gaitlens.reading.tables import Table, open_table
 from gaitlens.reading.tables.unpack import load
@@ -28,19 +37,40 @@ class Reader(Protocol):
 VENDORS: dict[str, Reader] = {"moticon": moticon, "loadsol": loadsol, "pedar": pedar}
 
 
-def read(source: Source, options: ReadOptions | None = None) -> Recording:
-    """Read a path or a file's bytes. Raises RefusalError if it cannot be read for certain."""
+def read(source: Source, options: ReadOptions | None = None, *, right_file: Source | None = None) -> Recording:
+    """Read a path or a file's bytes. Raises RefusalError if it cannot be read for certain.
+
+    Where each foot has a file of its own, `source` is the left foot's and `right_file` the right's.
+    """
     options = options or ReadOptions()
     content = load(source)
-    table = open_table(content, options)
+    digest = hashlib.sha256(content)
+    if right_file is None:
+        tables = [open_table(content, options)]
+        name, feet = _read_table(tables[0], options)
+    else:
+        right = load(right_file, "right foot's file")
+        digest.update(right)
+        name, feet, tables = "table", *one_foot.read_pair((content, right), options)
+    name = "physionet" if name == "table" and len(feet[0].values) == SENSORS_PER_FOOT else name
+    recording = _with_simulated_mark(assemble(feet, name, digest.hexdigest()), tables[0])
+    return recording.select(device=options.device, from_s=options.from_s, to_s=options.to_s)
+
+
+def _read_table(table: Table, options: ReadOptions) -> tuple[str, list[Track]]:
     columns_given = options.left_column is not None or options.right_column is not None
     name = next((name for name, reader in VENDORS.items() if not columns_given and reader.recognises(table)), None)
-    feet = VENDORS[name].read_feet(table, options) if name else plain.read_feet(table, options)
-    name = name or ("physionet" if len(feet[0].values) == SENSORS_PER_FOOT else "table")
-    remarks: tuple[Remark, ...] = ()
-    if any(SIMULATED_MARK in " ".join(row) for row in table.header):
-        remarks = (Remark("simulated", "This walk is simulated from group averages. It is no person's recording."),)
-    return assemble(feet, name, hashlib.sha256(content).hexdigest(), remarks)
+    return (name, VENDORS[name].read_feet(table, options)) if name else ("table", plain.read_feet(table, options))
+
+
+def _with_simulated_mark(recording: Recording, table: Table) -> Recording:
+    header = " ".join(" ".join(row) for row in table.header)
+    if SIMULATED_MARK not in header:
+        return recording
+    remark = Remark("simulated", "This walk is simulated from group averages. It is no person's recording.")
+    # Release 1.0 drew its samples from the PhysioNet walks, but not in that insole's steps.
+    device = recording.device if SIMULATED_ELSEWHERE_MARK in header else PHYSIONET
+    return replace(recording, remarks=(remark, *recording.remarks), device=device)
 
 
 def read_walks(sources: Iterable[Source | Recording], options: ReadOptions | None) -> Iterator[Recording]:
