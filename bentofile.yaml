@@ -7,7 +7,7 @@ exclude:
 python:
   # What serving needs from pyproject.toml. Without scikit-learn, shap and onnx the image is far smaller.
   packages:
-    - anyio>=4
+    - anyio>=4.10
     - defusedxml>=0.7
     - jinja2>=3.1
     - matplotlib>=3.9
@@ -22,7 +22,7 @@ python:
     - rich>=13
     - scipy>=1.14
     - starlette>=0.46
-    - typer>=0.15
+    - typer>=0.19
   # Locking needs uv and a package index on the machine that runs `bentoml build`.
   lock_packages: false
 envs:
