@@ -31,9 +31,9 @@ test-container: $(VENV)/.installed-dev
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks
 
-# The default bundle and docs/validation.md, from the folder DATA that holds gaitpdb/ and imu/.
+# The default bundle and docs/validation.md, from the folder DATA that holds gaitpdb/, imu/ and gaitndd.zip.
 retrain: $(VENV)/.installed-dev
-	$(BIN)/gaitlens evaluate $(DATA)/gaitpdb --imu $(DATA)/imu --out docs
+	$(BIN)/gaitlens evaluate $(DATA)/gaitpdb --imu $(DATA)/imu --outside $(DATA)/gaitndd.zip --out docs
 	$(BIN)/gaitlens train $(DATA)/gaitpdb --imu $(DATA)/imu --evaluation docs/evaluation.json \
 		--version $$($(BIN)/gaitlens --version) --out build/pretrained
 	rm -r gaitlens/pretrained
