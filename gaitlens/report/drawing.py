@@ -27,7 +27,9 @@ AMBER = "#e69f00"
 
 Span = tuple[float, float]
 Anchor = Literal["start", "middle", "end"]
-Shape = Literal["dot", "square", "triangle", "diamond", "pointer", "box", "line", "dashes"]
+Shape = Literal[
+    "dot", "square", "triangle", "diamond", "pointer", "beyond left", "beyond right", "box", "line", "dashes"
+]
 
 # Around the origin, in pixels.
 _SHAPES: dict[Shape, str] = {
@@ -36,6 +38,8 @@ _SHAPES: dict[Shape, str] = {
     "triangle": "M0-6l6 10.5h-12z",
     "diamond": "M0-7l7 7-7 7-7-7z",
     "pointer": "M0 0l-7-11h14z",
+    "beyond left": "M-5 0l10-6v12z",
+    "beyond right": "M5 0l-10-6v12z",
     "box": "M-10-5h20v10h-20z",
     "line": "M-10-1h20v2h-20z",
     "dashes": "M-10-1h8v2h-8zM2-1h8v2h-8z",
@@ -48,7 +52,7 @@ _TICK_PX, _TICK_LABELS_PX, _AXIS_TITLE_PX = 4, 22, 20
 class Chart:
     """One plot. `x` and `y` are the values at its left and right, and its bottom and top.
 
-    Lines, bands and boxes are cut at its edges and lie under the rules, marks and text, which are not cut.
+    Lines, bands and boxes are cut at its edges and lie under the bars, rules, marks and text, which are not cut.
     `above_px` is room over the plot, for what sticks out.
     """
 
@@ -73,10 +77,18 @@ class Chart:
     def boxes(
         self, left: ArrayLike, right: ArrayLike, bottom: ArrayLike, top: ArrayLike, colour: str, edge: str = "none"
     ) -> None:
-        """Bars, spans or a histogram. Each side is one number, or one for each box."""
+        """Many bars, spans or a histogram. Each side is one number, or one for each box."""
         sides = _steps(left, self.x), _steps(bottom, self.y[::-1]), _steps(right, self.x), _steps(top, self.y[::-1])
         corners = np.column_stack(np.broadcast_arrays(*sides)).tolist()
         self._outline("".join(f"M{x0} {y0}H{x1}V{y1}H{x0}z" for x0, y0, x1, y1 in corners), colour, edge, 0.7)
+
+    def bar(self, start: float, end: float, colour: str, y: Span | None = None) -> None:
+        """One lying bar, over the plot's whole height unless `y` is given."""
+        bottom, top = y or self.y
+        self._overlay.append(
+            f'<rect x="{self._across(min(start, end))}" width="{self._across(self.x[0] + abs(end - start))}" '
+            f'y="{self._down(top)}" height="{self._down(bottom) - self._down(top):g}" rx="2" fill="{colour}"/>'
+        )
 
     def rule(self, x: float, colour: str, width_px: float = 1, y: Span | None = None) -> None:
         """An upright line, over the plot's whole height unless `y` is given."""
@@ -134,10 +146,12 @@ class Chart:
         """`alt` is what a screen reader says instead. None hides a chart that repeats the text beside it."""
         role = 'aria-hidden="true"' if alt is None else f'role="img" aria-label="{escape(alt)}"'
         height_px = self._above_px + self._height_px + self._below_px
-        return Markup(
-            f'<svg class="{" ".join(self._classes)}" height="{height_px}" {role}>'
+        plot = "".join(self._outlines) and (
             f'<svg y="{self._above_px}" height="{self._height_px}" viewBox="0 0 {_GRID} {_GRID}" '
-            f'preserveAspectRatio="none">{"".join(self._outlines)}</svg>{"".join(self._overlay)}</svg>'
+            f'preserveAspectRatio="none">{"".join(self._outlines)}</svg>'
+        )
+        return Markup(
+            f'<svg class="{" ".join(self._classes)}" height="{height_px}" {role}>{plot}{"".join(self._overlay)}</svg>'
         )
 
     def _outline(self, path: str, fill: str, stroke: str, width_px: float, more: str = "") -> None:

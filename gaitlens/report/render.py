@@ -51,10 +51,14 @@ def progress_view(progress: Progress, names: Sequence[str]) -> str:
         )
 
 
-def document(view: str) -> str:
+def view(template: str, **context: object) -> str:
+    return _ENVIRONMENT.get_template(template).render(context)
+
+
+def document(view: str, title: str = "GaitLens report") -> str:
     """A view as one self-contained file."""
     style = (TEMPLATES / "report.css").read_text(encoding="utf-8")
-    return _ENVIRONMENT.get_template("document.html").render(view=Markup(view), style=Markup(style))
+    return _ENVIRONMENT.get_template("document.html").render(view=Markup(view), style=Markup(style), title=title)
 
 
 def _readable(name: str) -> str:

@@ -5,7 +5,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from gaitlens.report.drawing import INK, Chart, legend, padded, round_ticks
+from gaitlens.report.bars import push_bar, push_span, range_bar
+from gaitlens.report.drawing import INK, PARKINSONIAN, TYPICAL, Chart, legend, padded, round_ticks
 
 
 def parsed(chart, alt="a chart"):
@@ -57,3 +58,15 @@ def test_text_stays_text():
     svg = parsed(chart, text)
     assert [svg.get("aria-label"), *svg.itertext()] == [text] * 4
     assert list(ElementTree.fromstring(legend((text, "dot", INK))).itertext()) == [text]
+
+
+@pytest.mark.parametrize(("push", "left", "width"), [(3, "25.00%", "75.00%"), (-1, "0.00%", "25.00%")])
+def test_a_push_bar_runs_from_zero_to_its_value(push, left, width):
+    bar = ElementTree.fromstring(push_bar(push, push_span([3, -1]), "label")).find("svg/rect")
+    assert (bar.get("x"), bar.get("width")) == (left, width)
+    assert bar.get("fill") == (PARKINSONIAN if push > 0 else TYPICAL)
+
+
+@pytest.mark.parametrize(("value", "at"), [(10, "33.33%"), (25, "83.33%"), (900, "100.00%"), (-900, "0.00%")])
+def test_a_range_bar_marks_the_value_or_the_side_that_it_lies_beyond(value, at):
+    assert ElementTree.fromstring(range_bar(value, (10, 20))).find("svg").get("x") == at

@@ -1,0 +1,42 @@
+"""Charts one line high, for a table's cell. The numbers that they show stand beside them as text."""
+
+from collections.abc import Iterable
+
+from markupsafe import Markup
+
+from gaitlens.report.drawing import INK, MUTED, PALE_GREY, PALE_TYPICAL, PARKINSONIAN, TYPICAL, Chart, Span
+
+_HEIGHT_PX = 18
+_THIN = (0.44, 0.56)
+_THICK = (0.12, 0.88)
+# How far a range bar reaches beyond the healthy range, in widths of that range.
+_REACH = 1.0
+
+
+def push_span(pushes: Iterable[float]) -> Span:
+    """One scale for a column of push bars."""
+    ends = [0, *pushes]
+    return min(ends), max(ends)
+
+
+def push_bar(push: float, span: Span, label: str) -> Markup:
+    """Rightward is toward parkinsonian. The label is drawn at the bar's end, and is what a screen reader says."""
+    chart = Chart(span, (0, 1), _HEIGHT_PX)
+    chart.bar(0, push, PARKINSONIAN if push > 0 else TYPICAL, _THICK)
+    chart.rule(0, MUTED, y=(-0.25, 1.25))
+    chart.text(push, 0.5, label, "start" if push >= 0 else "end", (4 if push >= 0 else -4, 0))
+    return Markup('<span class="push">{}</span>').format(chart.svg(label))
+
+
+def range_bar(value: float, healthy: Span) -> Markup:
+    """The healthy range always takes the middle third, so that a column of these can be read at a glance."""
+    low, high = healthy
+    place = (value - low) / max(high - low, 1e-12)
+    chart = Chart((-_REACH, 1 + _REACH), (0, 1), _HEIGHT_PX)
+    chart.bar(*chart.x, PALE_GREY, _THIN)
+    chart.bar(0, 1, PALE_TYPICAL, _THICK)
+    if -_REACH <= place <= 1 + _REACH:
+        chart.mark(place, 0.5, "dot", INK)
+    else:
+        chart.mark(chart.x[place > 0], 0.5, "beyond right" if place > 0 else "beyond left", INK)
+    return chart.svg(None)
