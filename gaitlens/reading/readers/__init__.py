@@ -1,7 +1,6 @@
 """A file's bytes -> a Recording. The format is chosen by content, never by name."""
 
 import hashlib
-import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Protocol
@@ -10,6 +9,7 @@ from gaitlens.errors import RefusalError
 from gaitlens.reading.devices import PHYSIONET
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import loadsol, moticon, one_foot, pedar, plain
+from gaitlens.reading.readers.opening import Opened, Source, open_source
 from gaitlens.reading.recording import (
     SENSORS_PER_FOOT,
     SIMULATED_ELSEWHERE_MARK,
@@ -19,10 +19,9 @@ from gaitlens.reading.recording import (
     assemble,
 )
 from gaitlens.reading.resampling import Track
-from gaitlens.reading.tables import Table, open_table
-from gaitlens.reading.tables.unpack import load
+from gaitlens.reading.tables import Table
 
-Source = bytes | str | os.PathLike[str]
+__all__ = ["Source", "read", "read_walks"]
 
 
 class Reader(Protocol):
@@ -43,24 +42,25 @@ def read(source: Source, options: ReadOptions | None = None, *, right_file: Sour
     Where each foot has a file of its own, `source` is the left foot's and `right_file` the right's.
     """
     options = options or ReadOptions()
-    content = load(source)
-    digest = hashlib.sha256(content)
     if right_file is None:
-        tables = [open_table(content, options)]
-        name, feet = _read_table(tables[0], options)
+        files = [open_source(source, options)]
+        name, feet = _read_feet(files[0], options)
     else:
-        right = load(right_file, "right foot's file")
-        digest.update(right)
-        name, feet, tables = "table", *one_foot.read_pair((content, right), options)
+        feet, files = one_foot.read_pair((source, right_file), options)
+        name = files[0].format
+    digest = hashlib.sha256()
+    for file in files:
+        digest.update(file.content)
     name = "physionet" if name == "table" and len(feet[0].values) == SENSORS_PER_FOOT else name
-    recording = _with_simulated_mark(assemble(feet, name, digest.hexdigest()), tables[0])
+    recording = _with_simulated_mark(assemble(feet, name, digest.hexdigest()), files[0].table)
     return recording.select(device=options.device, from_s=options.from_s, to_s=options.to_s)
 
 
-def _read_table(table: Table, options: ReadOptions) -> tuple[str, list[Track]]:
+def _read_feet(file: Opened, options: ReadOptions) -> tuple[str, list[Track]]:
+    table = file.table
     columns_given = options.left_column is not None or options.right_column is not None
     name = next((name for name, reader in VENDORS.items() if not columns_given and reader.recognises(table)), None)
-    return (name, VENDORS[name].read_feet(table, options)) if name else ("table", plain.read_feet(table, options))
+    return (name, VENDORS[name].read_feet(table, options)) if name else (file.format, plain.read_feet(table, options))
 
 
 def _with_simulated_mark(recording: Recording, table: Table) -> Recording:

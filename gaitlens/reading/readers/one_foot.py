@@ -2,22 +2,23 @@
 
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers.opening import Opened, Source, open_source
 from gaitlens.reading.readers.plain import force_channel
 from gaitlens.reading.recording import FEET
 from gaitlens.reading.resampling import Track
-from gaitlens.reading.tables import Table, open_table
+from gaitlens.reading.tables import Table
 from gaitlens.reading.tables.columns import find_named, find_time, read_timed
 
 
-def read_pair(contents: tuple[bytes, bytes], options: ReadOptions) -> tuple[list[Track], list[Table]]:
-    tables, feet = [], []
-    for foot, content in enumerate(contents):
+def read_pair(sources: tuple[Source, Source], options: ReadOptions) -> tuple[list[Track], list[Opened]]:
+    files, feet = [], []
+    for foot, source in enumerate(sources):
         try:
-            tables.append(open_table(content, options))
-            feet.append(_read_foot(tables[-1], foot, options))
+            files.append(open_source(source, options))
+            feet.append(_read_foot(files[-1].table, foot, options))
         except RefusalError as refusal:
             raise refusal.about(f"The {FEET[foot]} foot's file") from None
-    return feet, tables
+    return feet, files
 
 
 def _read_foot(table: Table, foot: int, options: ReadOptions) -> Track:

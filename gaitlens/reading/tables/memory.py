@@ -6,6 +6,7 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
+from gaitlens.reading.resampling import clock_from_rate
 
 
 class ArrayTable:
@@ -18,3 +19,16 @@ class ArrayTable:
 
     def read(self, columns: Sequence[int]) -> Floats:
         return self._values[list(columns)]
+
+
+class SignalTable:
+    """Evenly sampled channels (channels, samples), numbered from 1, with their times as a last column."""
+
+    def __init__(self, names: Sequence[str], values: Floats, rate_hz: float) -> None:
+        self._values, self._rate_hz = values, rate_hz
+        self.header, self.width = [[*names, "time [s]"]], len(names) + 1
+        self.numeric, self.clocks = list(range(self.width)), [len(names)]
+
+    def read(self, columns: Sequence[int]) -> Floats:
+        time_s = clock_from_rate(None, self._rate_hz, self._values.shape[1])
+        return np.stack([time_s if i in self.clocks else self._values[i] for i in columns])

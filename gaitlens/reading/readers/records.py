@@ -1,0 +1,77 @@
+"""Where a WFDB record's files come from: the header's folder, or a zip in memory."""
+
+import io
+import posixpath
+import zipfile
+import zlib
+from pathlib import Path
+
+from gaitlens.errors import RefusalError
+from gaitlens.reading.readers import wfdb
+from gaitlens.reading.tables import Table
+from gaitlens.reading.tables.unpack import MOST_SENT_BYTES, load, too_large
+
+
+def open_beside(header: bytes, path: Path | None) -> tuple[Table, bytes]:
+    """The record's signals, and all of its bytes."""
+    if path is None:
+        raise RefusalError(
+            "missing_signal",
+            "This is a WFDB header, whose samples are in other files. Send a zip of it with its signal files.",
+        )
+    parts = [header]
+
+    def fetch(name: str) -> bytes:
+        parts.append(load(path.parent / name, "WFDB signal file beside the header"))
+        if sum(map(len, parts)) > MOST_SENT_BYTES:
+            raise too_large()
+        return parts[-1]
+
+    return wfdb.open_record(header, fetch), b"".join(parts)
+
+
+def open_zipped(content: bytes) -> Table | None:
+    """None unless this is a zip with a WFDB header."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return None
+    headers = record_headers(archive)
+    if not headers:
+        return None
+    if len(headers) > 1:
+        raise RefusalError(
+            "unknown_format",
+            f"The zip holds {len(headers)} WFDB records. Zip one by itself, or unpack it and give a .hea file.",
+            415,
+        )
+
+    def fetch(name: str) -> bytes:
+        return _member(archive, posixpath.join(posixpath.dirname(headers[0]), name), MOST_SENT_BYTES)
+
+    return wfdb.open_record(_member(archive, headers[0], wfdb.MOST_HEADER_BYTES), fetch)
+
+
+def record_headers(archive: zipfile.ZipFile) -> list[str]:
+    # macOS adds a hidden twin of each file.
+    names = (name for name in archive.namelist() if not posixpath.basename(name).startswith("."))
+    return [name for name in names if name.lower().endswith(".hea")]
+
+
+def _member(archive: zipfile.ZipFile, name: str, most_bytes: int) -> bytes:
+    try:
+        part = archive.getinfo(name)
+    except KeyError:
+        message = "The zip lacks a signal file that its WFDB header names. Zip the header with all of its files."
+        raise RefusalError("missing_signal", message) from None
+    if part.file_size > most_bytes:
+        raise too_large()
+    try:
+        # Other methods than these two unpack without a bound on memory.
+        if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise NotImplementedError
+        with archive.open(part) as file:
+            return file.read(part.file_size)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError):
+        message = "The zip is damaged, encrypted or packed in an unusual way. Make an ordinary zip of the record."
+        raise RefusalError("truncated", message, 400) from None
