@@ -10,7 +10,7 @@ from gaitlens.errors import RefusalError
 from gaitlens.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from gaitlens.api import activity, assess, phases, progress
+    from gaitlens.api import activity, assess, phases, progress, strides
     from gaitlens.reading.options import ReadOptions
     from gaitlens.reading.readers import read
     from gaitlens.reading.recording import Recording
@@ -34,12 +34,13 @@ __all__ = [
     "progress",
     "read",
     "save_to_store",
+    "strides",
 ]
 # Lazily, so that `gaitlens --help` and the service's supervisor start without numpy.
 __getattr__ = lazy_exports(
     __name__,
     {
-        **dict.fromkeys(("activity", "assess", "phases", "progress"), "api"),
+        **dict.fromkeys(("activity", "assess", "phases", "progress", "strides"), "api"),
         **dict.fromkeys(("TableModel", "TablePrediction"), "runtime.table_model"),
         "Assessment": "runtime.results",
         "ReadOptions": "reading.options",

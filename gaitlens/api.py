@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from gaitlens.reading.imu import LEGS, SHANKS, read_imu
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import Source, read, read_walks
+from gaitlens.reading.readers import Source
 from gaitlens.reading.recording import Recording
 from gaitlens.reading.tables.unpack import load
 from gaitlens.runtime.bundle import BundleSource
@@ -12,6 +12,8 @@ from gaitlens.runtime.loading import load_pipeline
 from gaitlens.runtime.movement import Activity, Phases, detect_phases, recognise_activity
 from gaitlens.runtime.progress import Progress, track_progress
 from gaitlens.runtime.results import Assessment, Explain
+from gaitlens.runtime.sources import recording_of, recordings_of
+from gaitlens.runtime.strides import StrideTable, stride_table
 
 
 def assess(
@@ -20,18 +22,33 @@ def assess(
     explain: Explain = "standard",
     pretest_probability: float | None = None,
     options: ReadOptions | None = None,
+    right_file: Source | None = None,
     bundle: BundleSource = None,
 ) -> Assessment:
-    """Diagnosis, stage and their reasons for one walk. Raises RefusalError for input that cannot be used."""
-    recording = source if isinstance(source, Recording) else read(source, options)
+    """Diagnosis, stage and their reasons for one walk. Raises RefusalError for input that cannot be used.
+
+    Where each foot has a file of its own, `source` is the left foot's and `right_file` the right's.
+    """
+    recording = recording_of(source, options, right_file)
     return load_pipeline(bundle).assess(recording, explain, pretest_probability).assessment
 
 
+def strides(
+    source: Source | Recording, *, options: ReadOptions | None = None, right_file: Source | None = None
+) -> StrideTable:
+    """One row a stride, with its events and measures. `to_pandas()` gives a DataFrame."""
+    return stride_table(recording_of(source, options, right_file))
+
+
 def progress(
-    sources: Sequence[Source | Recording], *, options: ReadOptions | None = None, bundle: BundleSource = None
+    sources: Sequence[Source | Recording],
+    *,
+    options: ReadOptions | None = None,
+    right_files: Sequence[Source] | None = None,
+    bundle: BundleSource = None,
 ) -> Progress:
     """How one person's walks changed, oldest first."""
-    return track_progress(load_pipeline(bundle), read_walks(sources, options))
+    return track_progress(load_pipeline(bundle), recordings_of(sources, options, right_files))
 
 
 def activity(source: Source, *, options: ReadOptions | None = None, bundle: BundleSource = None) -> Activity:

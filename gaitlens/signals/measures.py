@@ -14,6 +14,7 @@ LEAST_FOR_MEAN = 2
 LEAST_FOR_VARIABILITY = 6
 LEAST_FOR_COORDINATION = 23  # where the index settles (Kribus-Shmiel and colleagues, 2018)
 _LEAST_CV_PCT = 0.01
+EVENTS = ("strike_s", "other_toe_off_s", "other_strike_s", "toe_off_s", "end_s")
 
 
 @dataclass(frozen=True)
@@ -149,7 +150,7 @@ def gait_measures(walk: Walk) -> dict[str, float | None]:
 
 def _summarise(walk: Walk, foot: int) -> dict[str, float]:
     """One foot's means and variabilities, and the coordination index with it as the reference; NaN if unknown."""
-    columns = measure_strides(walk, foot)
+    columns = {name: values for name, values in measure_strides(walk, foot).items() if name not in EVENTS}
     columns["phase_error_deg"] = np.abs(columns["phase_deg"] - 180)
     table = np.array(list(columns.values()), dtype=np.float64)[:, walk.found[foot].used]
     known = ~np.isnan(table)
