@@ -34,8 +34,12 @@ Pretest = Annotated[
 ]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use; all cores if not given.")]
 
+READING = "Reading files"
 _READ_FLAGS: dict[str, tuple[Any, str, str]] = {
-    "sample_rate_hz": (float, "--sample-rate", "Samples a second, where there is no time column."),
+    "device": (str, "--device", "What recorded the walk: physionet, or a name of your own. Else the content decides."),
+    "from_s": (float, "--from", "Use the part from this many seconds after the recording's start."),
+    "to_s": (float, "--to", "Use the part up to this many seconds after the recording's start."),
+    "sample_rate_hz": (float, "--sample-rate", "Samples a second. It overrides a time column."),
     "time_column": (str, "--time-column", "Its name, or its number from 1."),
     "left_column": (
         str,
@@ -49,9 +53,13 @@ _READ_FLAGS: dict[str, tuple[Any, str, str]] = {
 }
 
 
+def print_json(result: "BaseModel") -> None:
+    print(result.model_dump_json(indent=2, ensure_ascii=True))
+
+
 def show(result: Result, as_json: bool, in_words: Callable[[Result], None]) -> None:
     if as_json:
-        print(result.model_dump_json(indent=2, ensure_ascii=True))
+        print_json(result)
     else:
         in_words(result)
 
@@ -67,7 +75,7 @@ def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
     for name, (kind, flag, text) in _READ_FLAGS.items():
-        annotation: Any = Annotated[kind | None, typer.Option(flag, help=text, rich_help_panel="Reading files")]
+        annotation: Any = Annotated[kind | None, typer.Option(flag, help=text, rich_help_panel=READING)]
         parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -2,12 +2,25 @@
 
 import json
 import sys
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gaitlens.cli.options import AsJson, BundleFlag, ExplainFlag, Pretest, errors, show, with_read_flags
+from gaitlens.cli.options import (
+    READING,
+    AsJson,
+    BundleFlag,
+    ExplainFlag,
+    Pretest,
+    errors,
+    print_json,
+    show,
+    with_read_flags,
+)
+from gaitlens.ehr import PROBABILITY_SCALE_VARIABLE, ProbabilityScale
 from gaitlens.errors import RefusalError
 from gaitlens.files import write_whole
 
@@ -15,6 +28,12 @@ if TYPE_CHECKING:
     from gaitlens.reading.options import ReadOptions
 
 File = Annotated[Path, typer.Argument(help="The recording; - reads standard input.", readable=False)]
+RightFile = Annotated[
+    Path | None,
+    typer.Option(
+        help="The right foot's file, where FILE holds the left foot alone.", readable=False, rich_help_panel=READING
+    ),
+]
 Report = Annotated[Path | None, typer.Option(help="Also write a printable HTML report to this file.")]
 
 
@@ -28,7 +47,11 @@ def assess(
     pretest_probability: Pretest = None,
     fhir: Annotated[bool, typer.Option("--fhir", help="Print a FHIR R4 transaction Bundle.")] = False,
     patient: Annotated[str | None, typer.Option(help="The Bundle's subject, such as Patient/123.")] = None,
+    probability_scale: Annotated[
+        ProbabilityScale, typer.Option(envvar=PROBABILITY_SCALE_VARIABLE, help="How the Bundle writes the probability.")
+    ] = "fraction",
     bundle: BundleFlag = None,
+    right_file: RightFile = None,
 ) -> None:
     """Diagnosis, Hoehn and Yahr stage, and their reasons, for one walk."""
     from gaitlens.cli import printing
@@ -37,17 +60,48 @@ def assess(
 
     if patient and not fhir:
         raise RefusalError("bad_option", "--patient goes with --fhir.")
-    assessed = load_pipeline(bundle).assess(read(_content(file), options), explain, pretest_probability)
+    _spare_recordings("--report", report, [file, right_file])
+    recording = read(_content(file), options, right_file=right_file and _content(right_file))
+    assessed = load_pipeline(bundle).assess(recording, explain, pretest_probability)
     if report:
         from gaitlens.report import render
 
-        _write_report(report, render.assessment_view(assessed, file.name), [file])
+        _write_report(report, render.assessment_view(assessed, file.name))
     if fhir:
         from gaitlens.ehr.writing import patient_context, to_bundle
 
-        print(json.dumps(to_bundle(assessed, patient_context(patient)), indent=2))
+        print(json.dumps(to_bundle(assessed, patient_context(patient), probability_scale), indent=2))
     else:
         show(assessed.assessment, as_json, printing.assessment)
+
+
+@with_read_flags
+def strides(
+    file: File,
+    options: "ReadOptions",
+    out: Annotated[Path | None, typer.Option(help="A .csv or .parquet file. Else CSV is printed.")] = None,
+    as_json: AsJson = False,
+    right_file: RightFile = None,
+) -> None:
+    """One row a stride: its events and measures, and whether it was used."""
+    from gaitlens.reading.readers import read
+    from gaitlens.runtime.strides import as_csv, as_parquet, stride_table
+
+    writers = {".csv": as_csv, ".parquet": as_parquet}
+    if out and out.suffix.lower() not in writers:
+        raise RefusalError("bad_option", "--out must end in .csv or .parquet. For JSON, use --json.")
+    _spare_recordings("--out", out, [file, right_file])
+    table = stride_table(read(_content(file), options, right_file=right_file and _content(right_file)))
+    if out:
+        write_whole(out, writers[out.suffix.lower()](table))
+        errors.print(f"Wrote {len(table.strides)} strides to {out}; {table.gait.strides} are used.", soft_wrap=True)
+    if as_json:
+        print_json(table)
+        return
+    for warning in table.warnings:
+        errors.print(f"Warning ({warning.code}): {warning.message}", soft_wrap=True)
+    if not out:
+        sys.stdout.buffer.write(as_csv(table))
 
 
 @with_read_flags
@@ -57,16 +111,23 @@ def progress(
     as_json: AsJson = False,
     report: Report = None,
     bundle: BundleFlag = None,
+    right_file: Annotated[
+        list[Path] | None,
+        typer.Option(
+            help="The right foot's file: once for each walk, in order.", readable=False, rich_help_panel=READING
+        ),
+    ] = None,
 ) -> None:
     """How one person's walks changed, and whether by more than measurement noise."""
     from gaitlens import api
     from gaitlens.cli import printing
 
-    result = api.progress(files, options=options, bundle=bundle)
+    _spare_recordings("--report", report, [*files, *(right_file or [])])
+    result = api.progress(files, options=options, right_files=right_file, bundle=bundle)
     if report:
         from gaitlens.report import render
 
-        _write_report(report, render.progress_view(result, [file.name for file in files]), files)
+        _write_report(report, render.progress_view(result, [file.name for file in files]))
     show(result, as_json, printing.progress)
 
 
@@ -125,15 +186,19 @@ def _content(file: Path) -> bytes | Path:
     return sys.stdin.buffer.read(MOST_SENT_BYTES + 1) if str(file) == "-" else file
 
 
-def _write_report(path: Path, view: str, recordings: list[Path]) -> None:
+def _spare_recordings(flag: str, output: Path | None, recordings: Iterable[Path | None]) -> None:
+    for file in recordings:
+        with suppress(OSError, RuntimeError):  # what does not exist cannot be lost
+            if output and file and output.resolve().samefile(file):
+                message = f"{flag} names the recording itself, which would be lost. Choose another name."
+                raise RefusalError("bad_option", message)
+
+
+def _write_report(path: Path, view: str) -> None:
     from gaitlens.report import render
 
-    if path.resolve() in (file.resolve() for file in recordings):
-        raise RefusalError(
-            "bad_option", "--report names the recording itself, which would be lost. Choose another name."
-        )
     write_whole(path, render.document(view).encode())
     errors.print(f"Wrote the report to {path}.")
 
 
-COMMANDS = (assess, progress, activity, phases, models, sample)
+COMMANDS = (assess, strides, progress, activity, phases, models, sample)
