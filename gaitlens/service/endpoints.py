@@ -15,6 +15,8 @@ from gaitlens.service.guard import Handler, refuse_plainly
 class Endpoint:
     """`files` is how many uploads it takes at most. Without a `summary` it stays out of the OpenAPI document.
 
+    `right_file` is whether each may come with the right foot's. `also_answers` are the media types beside
+    `media_type` that an Accept header can ask for.
     A POST needs the API key unless it has its own way to `authenticate`.
     """
 
@@ -28,3 +30,5 @@ class Endpoint:
     media_type: str = "application/json"
     refuse: Callable[[RefusalError], Response] = refuse_plainly
     authenticate: Callable[[Request], None] | None = None
+    right_file: bool = False
+    also_answers: tuple[str, ...] = ()

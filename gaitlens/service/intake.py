@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import AsyncGenerator, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -12,6 +13,8 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import Request
 
 from gaitlens.errors import RefusalError
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers import read
 from gaitlens.reading.recording import Recording
 from gaitlens.reading.tables.unpack import MOST_SENT_BYTES, too_large
 from gaitlens.runtime.asking import Asking, FormOptions, Model, check
@@ -25,47 +28,76 @@ Series = Annotated[list[float | None], Field(fail_fast=True)]
 Foot = Series | Annotated[list[Series], Field(fail_fast=True)]
 
 
-class WalkArrays(BaseModel):
-    """Each foot has one force, or the eight PhysioNet sensors' forces, for each sample; null where missing."""
+def _as_for_a_file(option: str) -> Any:
+    return Field(None, description=ReadOptions.model_fields[option].description)
 
+
+class Part(BaseModel):
     model_config = ConfigDict(extra="forbid")
+
+    from_s: float | None = _as_for_a_file("from_s")
+    to_s: float | None = _as_for_a_file("to_s")
+
+
+class Selection(Part):
+    device: str | None = _as_for_a_file("device")
+
+    def chosen(self) -> dict[str, Any]:
+        return self.model_dump(include=set(Selection.model_fields), exclude_none=True)
+
+
+class WalkArrays(Selection):
+    """Each foot has one force, or the eight PhysioNet sensors' forces, for each sample; null where missing."""
 
     left: Foot
     right: Foot
-    sample_rate_hz: float | None = None
+    sample_rate_hz: float | None = _as_for_a_file("sample_rate_hz")
     time_s: Series | None = None
 
-    def recording(self) -> Recording:
+    def recording(self, **unless_given: Any) -> Recording:
         arrays: Any = self
-        return Recording.from_arrays(
+        whole = Recording.from_arrays(
             arrays.left, arrays.right, sample_rate_hz=self.sample_rate_hz, time_s=arrays.time_s
         )
+        return whole.select(**unless_given | self.chosen())
 
 
 class WalkJson(WalkArrays, Asking):
     pass
 
 
-class WalksJson(Asking):
+class WalksJson(Asking, Selection):
+    """`device`, `from_s` and `to_s` hold for each walk that does not give its own."""
+
     walks: list[WalkArrays] = Field(max_length=MOST_VISITS, description="Oldest first.")
 
 
-class ImuJson(Asking):
+class ImuJson(Asking, Part):
     channels: dict[str, Series] = Field(description="By name, such as right_shank_gy; `time` may be one of them.")
     sample_rate_hz: float | None = None
 
 
 @dataclass(frozen=True)
 class Upload:
+    """Where each foot has a file of its own, `files` are the left foot's."""
+
     files: list[bytes]
     names: list[str]
     options: FormOptions
+    right_files: list[bytes] = field(default_factory=list)
 
     @property
     def file(self) -> bytes:
-        if len(self.files) > 1:
-            raise RefusalError("bad_request", "Send one file here. For one person's visits, use /v1/progress.", 400)
+        if len(self.files) > 1 or len(self.right_files) > 1:
+            message = (
+                "Send one file here. For one person's visits, use /v1/progress. "
+                "For a file for each foot, send the left as `file` and the right as `right_file`."
+            )
+            raise RefusalError("bad_request", message, 400)
         return self.files[0]
+
+    def recording(self) -> Recording:
+        return read(self.file, self.options, right_file=self.right_files[0] if self.right_files else None)
 
 
 class _MemoryParser(MultiPartParser):
@@ -80,28 +112,48 @@ def is_json(request: Request) -> bool:
     return media_type(request) in ("application/json", "application/fhir+json")
 
 
-async def read_upload(request: Request) -> Upload:
+async def read_upload(request: Request, most_files: int = 2 * MOST_VISITS) -> Upload:
     if media_type(request) == "application/x-www-form-urlencoded":
         raise _file_expected()
     if media_type(request) != "multipart/form-data":
         message = "Send the recording as the multipart/form-data field `file`, or as arrays in application/json."
         raise RefusalError("unsupported_media_type", message, 415)
     try:
-        form = await _MemoryParser(request.headers, _limited(request), max_files=MOST_VISITS, max_fields=50).parse()
+        form = await _MemoryParser(request.headers, _limited(request), max_files=most_files, max_fields=50).parse()
     except RefusalError:
         raise
     except (MultiPartException, ValueError, LookupError):
-        message = f"The multipart body is malformed, or has over {MOST_VISITS} files."
+        message = f"The multipart body is malformed, or has over {most_files} files."
         raise RefusalError("bad_request", message, 400) from None
-    files = [part for name, part in form.multi_items() if name in ("file", "files")]
-    uploads = [part for part in files if isinstance(part, UploadFile)]
-    if not uploads or len(uploads) < len(files):
+    parts = [(name, value) for name, part in form.multi_items() if (value := _unquoted(part)) != ""]
+    uploads = _uploads([part for name, part in parts if name in ("file", "files")], "file")
+    rights = _uploads([part for name, part in parts if name == "right_file"], "right_file")
+    if not uploads:
         raise _file_expected()
-    fields = {name: part for name, part in form.multi_items() if name not in ("file", "files") and part != ""}
+    fields = {name: part for name, part in parts if name not in ("file", "files", "right_file")}
     contents = [await upload.read() for upload in uploads]
+    # A browser sends a file field that was left empty as a file without name or content.
+    right_contents = [await upload.read() for upload in rights if upload.filename or upload.size]
     await form.close()
     options = check(FormOptions, {**request.query_params, **fields})
-    return Upload(contents, [upload.filename or "" for upload in uploads], options)
+    return Upload(contents, [upload.filename or "" for upload in uploads], options, right_contents)
+
+
+def _unquoted(part: UploadFile | str) -> UploadFile | str:
+    """BentoML's client writes each field as JSON: text in quotes, and null for an option left out."""
+    if part == "null":
+        return ""
+    if isinstance(part, str) and part.startswith('"'):
+        with suppress(ValueError):
+            return str(from_json(part))
+    return part
+
+
+def _uploads(parts: list[UploadFile | str], name: str) -> list[UploadFile]:
+    uploads = [part for part in parts if isinstance(part, UploadFile)]
+    if len(uploads) < len(parts):
+        raise _file_expected(name)
+    return uploads
 
 
 async def read_json_bytes(request: Request) -> bytes:
@@ -122,8 +174,9 @@ def parse_json(content: bytes) -> dict[str, Any]:
 
 def check_json(kind: type[Model], content: bytes, query: Mapping[str, str]) -> Model:
     document = parse_json(content)
-    if "file" in document:
-        raise _file_expected()
+    for name in ("file", "right_file"):
+        if name in document:
+            raise _file_expected(name)
     return check(kind, {**query, **document})
 
 
@@ -140,6 +193,6 @@ async def _limited(request: Request) -> AsyncGenerator[bytes, None]:
         yield chunk
 
 
-def _file_expected() -> RefusalError:
-    message = "`file` must be an uploaded file, as in curl -F file=@walk.txt. A URL or a path is never opened."
+def _file_expected(name: str = "file") -> RefusalError:
+    message = f"`{name}` must be an uploaded file, as in curl -F {name}=@walk.txt. A URL or a path is never opened."
     return RefusalError("file_expected", message, 400)

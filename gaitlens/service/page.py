@@ -10,8 +10,8 @@ from starlette.responses import JSONResponse, Response
 
 from gaitlens.ehr.writing import Context, to_bundle
 from gaitlens.errors import RefusalError
-from gaitlens.reading.readers import read, read_walks
 from gaitlens.runtime.progress import track_progress
+from gaitlens.runtime.sources import recordings_of
 from gaitlens.service import intake
 from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.guard import Guard
@@ -70,10 +70,10 @@ def _view(upload: intake.Upload) -> dict[str, Any]:
     from gaitlens.report import render  # matplotlib is large, and a service behind an EHR never needs it
 
     if len(upload.files) > 1:
-        progress = track_progress(served_pipeline(), read_walks(upload.files, upload.options))
+        progress = track_progress(served_pipeline(), recordings_of(upload.files, upload.options, upload.right_files))
         view, downloads = render.progress_view(progress, upload.names), {"json": progress.model_dump(mode="json")}
     else:
-        assessed = assess_counted(read(upload.file, upload.options), upload.options)
+        assessed = assess_counted(upload.recording(), upload.options)
         view = render.assessment_view(assessed, upload.names[0])
         downloads = {"json": assessed.assessment.model_dump(mode="json"), "fhir": to_bundle(assessed, Context())}
     return {"view": view, "report": render.document(view), **downloads}

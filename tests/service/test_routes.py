@@ -1,5 +1,6 @@
-import json
+import io
 
+import pandas as pd
 import pytest
 import schemathesis
 from hypothesis import given, settings
@@ -11,7 +12,10 @@ from schemathesis.specs.openapi.checks import (
 )
 
 import gaitlens
-from tests.support import cli, feet, simulated
+from gaitlens import ReadOptions, RefusalError
+from tests.cli.running import run, run_json
+from tests.reading.formats import csv, totals
+from tests.support import feet, simulated
 
 BAD_FILES = {
     "empty": (b"", 400, "empty_file"),
@@ -34,7 +38,7 @@ def conforms(service, route, response):
 
 def test_every_door_gives_the_same_numbers_for_a_real_walk(service, patient_file):
     over_http = conforms(service, "/v1/assess", service.upload("/v1/assess", patient_file.read_bytes()))
-    assert over_http == json.loads(cli("assess", patient_file, "--json").stdout)
+    assert over_http == run_json("assess", patient_file)
     assert over_http == gaitlens.assess(patient_file).model_dump(mode="json")
     models = over_http["diagnosis"]["models"]
     assert models["it2_fnn"]["rules"]
@@ -48,6 +52,41 @@ def test_arrays_give_what_their_file_gives(service):
     from_file = service.upload("/v1/assess", simulated(), pretest_probability="0.1").json()["diagnosis"]
     assert service.client.post("/v1/assess", json=body).json()["diagnosis"] == from_file
     assert from_file["posttest_probability"] < from_file["probability"]
+
+
+@pytest.mark.parametrize("task", ["assess", "strides", "progress"])
+def test_a_device_a_part_and_a_file_for_each_foot_at_every_door(service, tmp_path, task):
+    chosen, walk = {"device": "our-insole", "from_s": 2, "to_s": 18}, totals()
+    left, right = tmp_path / "a.csv", tmp_path / "b.csv"
+    for path, foot in ((left, "left"), (right, "right")):
+        path.write_bytes(csv(walk[["time", foot]].set_axis(["time", "force"], axis=1)))
+    arrays, walks = {"left": list(walk.left), "right": list(walk.right), "time_s": list(walk.time)}, 1
+    if task == "progress":
+        arrays, walks = {"walks": [arrays, arrays]}, 2
+        in_python = gaitlens.progress([left, left], right_files=[right, right], options=ReadOptions(**chosen))
+    else:
+        in_python = getattr(gaitlens, task)(left, right_file=right, options=ReadOptions(**chosen))
+    route, files = f"/v1/{task}", [("file", left.read_bytes()), ("right_file", right.read_bytes())] * walks
+    answer = conforms(service, route, service.client.post(route, files=files, data=chosen))
+    assert answer == in_python.model_dump(mode="json")
+    assert answer == run_json(
+        task, *[left, "--right-file", right] * walks, "--device=our-insole", "--from=2", "--to=18"
+    )
+
+    one_file = gaitlens.assess(csv(walk), options=ReadOptions(**chosen)).gait.model_dump()
+    for result in (answer, service.client.post(route, json=arrays | chosen).json()):
+        for each in result.get("visits", [result]):
+            assert (each["recording"]["device"], each["recording"]["duration_s"]) == ("our-insole", 16)
+            assert each["gait"] == pytest.approx(one_file)
+
+
+@pytest.mark.parametrize(
+    ("media_type", "load"), [("text/csv", pd.read_csv), ("application/vnd.apache.parquet", pd.read_parquet)]
+)
+def test_strides_come_in_the_media_type_asked_for(service, media_type, load):
+    response = service.upload("/v1/strides", simulated(), headers={"Accept": media_type})
+    assert response.headers["content-type"].startswith(media_type)
+    pd.testing.assert_frame_equal(load(io.BytesIO(response.content)), gaitlens.strides(simulated()).to_pandas())
 
 
 def test_each_section_has_its_own_route(service):
@@ -74,7 +113,7 @@ def test_progress_and_the_model_card(service):
     response = service.client.post("/v1/progress", files=[("file", ("walk.txt", walk)) for walk in walks])
     assert conforms(service, "/v1/progress", response) == gaitlens.progress(walks).model_dump(mode="json")
     card = conforms(service, "/v1/models", service.client.get("/v1/models"))
-    assert card == json.loads(cli("models", "--json").stdout)
+    assert card == run_json("models")
 
 
 @pytest.mark.parametrize("task", ["activity", "phases"])
@@ -91,7 +130,9 @@ def test_a_bad_file_gets_the_same_refusal_at_each_door(service, tmp_path, kind):
     error = conforms(service, "/v1/assess", response)["error"]
     assert (response.status_code, error["code"]) == (status, code)
     (tmp_path / "bad").write_bytes(content)
-    assert error["message"] in cli("assess", tmp_path / "bad", status=2).stderr
+    with pytest.raises(RefusalError) as refused:
+        run("assess", tmp_path / "bad")
+    assert refused.value.message == error["message"]
 
 
 @pytest.mark.parametrize(
@@ -105,6 +146,9 @@ def test_a_bad_file_gets_the_same_refusal_at_each_door(service, tmp_path, kind):
         ({"json": {"left": [1, 2], "right": [1]}}, 422),
         ({"files": {"file": b"1"}, "data": {"explain": "more"}}, 422),
         ({"files": {"file": b"1"}, "data": {"explian": "none"}}, 422),
+        ({"files": {"file": b"1"}, "data": {"right_file": "right.csv"}}, 400),
+        ({"files": [("file", b"1"), ("right_file", b"1"), ("right_file", b"2")]}, 400),
+        ({"files": {"right_file": b"1"}}, 400),
     ],
 )
 def test_a_malformed_request_is_refused(service, request_parts, status):
