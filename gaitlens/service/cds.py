@@ -68,7 +68,7 @@ def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
 
     async def patient_view(request: Request) -> Response:
         content = await intake.read_json_bytes(request)
-        return JSONResponse({"cards": await guard.compute(lambda: _cards(content))})
+        return JSONResponse({"cards": await guard.compute(lambda: _cards(content), urgent=True)})
 
     return [
         Endpoint("GET", "/cds-services", discovery, "CDS Hooks discovery", authenticate=authenticate),

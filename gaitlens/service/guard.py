@@ -1,5 +1,6 @@
 """What surrounds every route: the API key, admission, one mapping of errors, metrics and the log."""
 
+import asyncio
 import hmac
 import logging
 import time
@@ -12,6 +13,7 @@ from bentoml.metrics import Counter, Histogram
 from pydantic import BaseModel
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
+from starlette.types import Message
 
 from gaitlens.errors import RefusalError
 from gaitlens.runtime.results import Assessment
@@ -54,9 +56,12 @@ class Guard:
         self._requests = self._held_bytes = 0
         # One at a time: the work is bound by the processor, and a second thread would only double the memory.
         self._one_thread = anyio.CapacityLimiter(1)
+        # An EHR waits half a second for a card, so cards do not queue behind the rest.
+        self._urgent_thread = anyio.CapacityLimiter(1)
 
-    async def compute(self, work: Callable[[], Result]) -> Result:
-        return await anyio.to_thread.run_sync(work, limiter=self._one_thread)
+    async def compute(self, work: Callable[[], Result], urgent: bool = False) -> Result:
+        """Work that still waits its turn is dropped if its request times out or its client hangs up."""
+        return await anyio.to_thread.run_sync(work, limiter=self._urgent_thread if urgent else self._one_thread)
 
     def require_key(self, request: Request) -> None:
         if self.settings.api_key is None:
@@ -119,11 +124,35 @@ class Guard:
         try:
             # An upload that stalls must not keep its place forever.
             with anyio.move_on_after(self.settings.timeout_s):
-                return await handler(request)
+                return await _while_connected(request, handler)
             raise RefusalError("timeout", f"The request took over {self.settings.timeout_s} s. Send it again.", 408)
         finally:
             self._requests -= 1
             self._held_bytes -= held_bytes
+
+
+async def _while_connected(request: Request, handler: Handler) -> Response:
+    """The handler's answer. It is cancelled if the client hangs up after sending the whole body."""
+    body_read = anyio.Event()
+
+    async def receive() -> Message:
+        message = await request.receive()
+        if not message.get("more_body"):
+            body_read.set()
+        return message
+
+    async def watch() -> None:
+        await body_read.wait()
+        if (await request.receive())["type"] == "http.disconnect":
+            connected.cancel()
+
+    with anyio.CancelScope() as connected:
+        watcher = asyncio.create_task(watch())  # a task group would wrap each refusal in an ExceptionGroup
+        try:
+            return await handler(Request(request.scope, receive))
+        finally:
+            watcher.cancel()
+    raise ClientDisconnect
 
 
 _HINTS: dict[int, dict[str, Any]] = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}
