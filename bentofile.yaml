@@ -19,7 +19,7 @@ python:
     - pydantic>=2.12
     - pyjwt[crypto]>=2.10
     - python-multipart>=0.0.20
-    - rich>=13
+    - rich>=13.7.1
     - scipy>=1.14
     - starlette>=0.46
     - typer>=0.19
