@@ -47,15 +47,16 @@ def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None
 
     def parse(scope: Any, model: Any, inputs: list[Any], custom_parsers: Any = None) -> list[Any]:
         operator = scope.declare_local_operator(alias, model)
-        operator.inputs = inputs
+        operator.inputs = _in_fitted_order(model, inputs)
         label_type = StringTensorType if _labels(model).dtype == object else Int64TensorType
-        value_type = DoubleTensorType if isinstance(inputs[0].type, DoubleTensorType) else FloatTensorType
+        doubles = any(isinstance(each.type, DoubleTensorType) for each in inputs)
+        value_type = DoubleTensorType if doubles else FloatTensorType
         operator.outputs.append(scope.declare_local_variable("label", label_type()))
         for name in shapes_of(scope, model):
             operator.outputs.append(scope.declare_local_variable(name, value_type()))
         outputs, zipmap = list(operator.outputs), scope.get_options(model, dict(_DEFAULTS))["zipmap"]
         if zipmap:
-            outputs[:2] = _apply_zipmap(zipmap, scope, model, inputs[0].type, outputs[:2])
+            outputs[:2] = _apply_zipmap(zipmap, scope, model, value_type(), outputs[:2])
         return outputs
 
     def calculate_shapes(operator: Any) -> None:
@@ -71,7 +72,11 @@ def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None
         options = container.get_options(model, dict(_DEFAULTS))
         dtype = np.float64 if options["precision"] == "double" else np.float32
         graph = Graph(dtype, container.target_opset, scope.get_unique_variable_name)
-        values = build(graph, model, graph.cast(operator.inputs[0].full_name, dtype), options["explain"] is True)
+        _require_width(model, operator.inputs)
+        # skl2onnx makes one input of each column of a DataFrame.
+        parts = [graph.cast(each.full_name, dtype) for each in operator.inputs]
+        table = graph.op("Concat", *parts, axis=1) if len(parts) > 1 else parts[0]
+        values = build(graph, model, table, options["explain"] is True)
         best = graph.op("ArgMax", values["probabilities"], axis=1, keepdims=0)
         graph.op("Gather", _labels(model), best, output=operator.outputs[0].full_name)
         for name, output in zip(shapes_of(scope, model), list(operator.outputs)[1:], strict=True):
@@ -86,12 +91,17 @@ def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None
     update_registered_converter(estimator, alias, calculate_shapes, convert, parser=parse, options=_CHOICES)
 
 
-def export_table_graph(model: Any, *, explain: bool | str = True, precision: str = "double") -> onnx.ModelProto:
-    """A fuzzy estimator, or a Pipeline that ends in one, with the float input `features` and no ZipMap."""
+def export_table_graph(
+    model: Any, *, explain: bool | str = True, precision: str = "double", source: tuple[str, Any] | None = None
+) -> onnx.ModelProto:
+    """A fuzzy estimator, or a Pipeline that ends in one, with no ZipMap.
+
+    `source` is the name and skl2onnx type of its one input, if that is not to be the floats `features`.
+    """
     estimator = model.steps[-1][1] if hasattr(model, "steps") else model
     graph: onnx.ModelProto = to_onnx(
         model,
-        initial_types=[("features", FloatTensorType([None, model.n_features_in_]))],
+        initial_types=[source or ("features", FloatTensorType([None, model.n_features_in_]))],
         name=type(estimator).__name__,
         target_opset={"": OPSET, "ai.onnx.ml": 3},
         options={id(estimator): {"zipmap": False, "explain": explain, "precision": precision}},
@@ -103,6 +113,25 @@ def export_table_graph(model: Any, *, explain: bool | str = True, precision: str
 def rule_output_shapes(model: Any) -> dict[str, list[int]]:
     rules, classes = model.consequents_.shape
     return {"scores": [classes], "firing": [2, rules], "rule_shares": [rules], "rule_scores": [rules, classes]}
+
+
+def _in_fitted_order(model: Any, inputs: list[Any]) -> list[Any]:
+    fitted = list(getattr(model, "feature_names_in_", []))
+    by_name = {each.raw_name: each for each in inputs}
+    if len(inputs) == 1 or not by_name.keys() & set(fitted):
+        return inputs
+    if by_name.keys() != set(fitted):
+        odd = ", ".join(sorted(by_name.keys() ^ set(fitted)))
+        raise ValueError(f"Give the columns that {type(model).__name__} was fitted on. These differ: {odd}.")
+    return [by_name[name] for name in fitted]
+
+
+def _require_width(model: Any, inputs: list[Any]) -> None:
+    """A single column would otherwise be broadcast over all features, with no error."""
+    widths = [each.type.shape[-1] if each.type.shape else None for each in inputs]
+    expected = getattr(model, "n_features_in_", None)
+    if expected and all(isinstance(width, int) and width for width in widths) and sum(widths) != expected:
+        raise ValueError(f"{type(model).__name__} was fitted on {expected} columns, but is given {sum(widths)}.")
 
 
 def _labels(model: Any) -> np.ndarray:
