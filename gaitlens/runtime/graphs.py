@@ -23,12 +23,20 @@ class OnnxGraph:
         return onnxruntime.InferenceSession(self._content, options, providers=["CPUExecutionProvider"])
 
     @cached_property
-    def _names(self) -> tuple[str, list[str]]:
-        return self.session.get_inputs()[0].name, [output.name for output in self.session.get_outputs()]
+    def _ends(self) -> tuple[str, type, list[str]]:
+        source = self.session.get_inputs()[0]
+        dtype = np.float64 if source.type == "tensor(double)" else np.float32
+        return source.name, dtype, [output.name for output in self.session.get_outputs()]
 
     def run(self, batch: Floats) -> dict[str, Floats]:
-        source, outputs = self._names
-        return dict(zip(outputs, self.session.run(outputs, {source: np.asarray(batch, np.float32)}), strict=True))
+        source, dtype, outputs = self._ends
+        return dict(zip(outputs, self.session.run(outputs, {source: np.asarray(batch, dtype)}), strict=True))
 
     def run_one(self, row: Floats) -> dict[str, Floats]:
         return {name: values[0] for name, values in self.run(row[None]).items()}
+
+    def output(self, name: str, batch: Floats) -> Floats:
+        """One output, without copying out the others."""
+        source, dtype, _ = self._ends
+        values: Floats = self.session.run([name], {source: np.asarray(batch, dtype)})[0]
+        return values

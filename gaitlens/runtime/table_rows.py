@@ -1,0 +1,191 @@
+"""Rows as people have them -> columns by name -> the numbers that a table model's graph takes.
+
+Messages name the row and the column, and never quote a cell.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gaitlens.arrays import Floats, Ints, Mask
+from gaitlens.errors import RefusalError
+from gaitlens.runtime.table_spec import Category, Cell, Input, TableSpec
+
+Columns = dict[str, np.ndarray]
+_MISSING, _UNSEEN = -1, -2
+_MOST_LISTED = 30
+_LARGEST = 1e30  # float32 holds little more
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """`table` is (rows, inputs). `unseen` marks, for each column of categories, the rows that hold a new one."""
+
+    table: Floats
+    cells: Columns
+    unseen: dict[str, Mask]
+
+    def row(self, index: int) -> dict[str, Cell]:
+        return {name: plain(column[index]) for name, column in self.cells.items()}
+
+
+def is_missing(cell: Any) -> bool:
+    return cell is None or type(cell).__name__ == "NAType" or (np.isscalar(cell) and bool(cell != cell))
+
+
+def plain(cell: Any) -> Any:
+    """Python's own type for one of numpy's, and None for any kind of missing value."""
+    return None if is_missing(cell) else cell.item() if isinstance(cell, np.generic) else cell
+
+
+def labels_of(table: Any) -> list[Any] | None:
+    """The column labels of a pandas, Polars or Arrow table, or of a structured array."""
+    if isinstance(table, np.ndarray):
+        return list(table.dtype.names) if table.dtype.names else None
+    attribute = next((name for name in ("column_names", "columns") if hasattr(type(table), name)), None)
+    return list(getattr(table, attribute)) if attribute else None
+
+
+def is_one_row(rows: Any) -> bool:
+    if labels_of(rows) is not None:
+        return False
+    if hasattr(rows, "keys") or not isinstance(rows, Sequence | np.ndarray):
+        return True
+    return len(rows) > 0 and (isinstance(rows[0], str) or not isinstance(rows[0], Iterable))
+
+
+def columns_of(spec: TableSpec, rows: Any) -> Columns:
+    """The columns that the model reads, from many rows. Names decide where there are any; else the order does."""
+    needed = spec.needed
+    if (labels := labels_of(rows)) is not None:
+        return dict(zip(needed, (np.asarray(rows[key]) for key in _keys(spec, needed, labels, True)), strict=True))
+    if isinstance(rows, np.ndarray) and rows.shape[1:] == (len(spec.features),):
+        return {name: rows[:, spec.features.index(name)] for name in needed}
+    table = np.empty((len(rows), len(needed)), dtype=object)
+    known: dict[tuple[Any, ...], list[Any]] = {}
+    for index, row in enumerate(rows):
+        try:
+            row, labels, ordered = _labelled(spec, row)
+            if (shape := (ordered, *labels)) not in known:
+                known[shape] = _keys(spec, needed, labels, ordered)
+        except RefusalError as refusal:
+            raise refusal.about(f"Row {index + 1}") from None
+        table[index] = np.fromiter((row[key] for key in known[shape]), object)
+    return dict(zip(needed, table.T, strict=True))
+
+
+def _labelled(spec: TableSpec, row: Any) -> tuple[Any, list[Any], bool]:
+    """A row that its labels index, those labels, and whether their order can mean anything."""
+    if set(getattr(row, "_fields", ())) & set(spec.features) and not any(name[0] == "_" for name in row._fields):
+        row = row._asdict()
+    if hasattr(row, "keys"):
+        return row, list(row.keys()), not isinstance(row, Mapping)
+    if isinstance(row, str | bytes) or not isinstance(row, Sequence | np.ndarray) or len(row) != len(spec.features):
+        message = f"Give a value for each column, by name or in this order: {_listed(spec.features)}."
+        raise RefusalError("bad_arrays", message)
+    return list(row), list(range(len(row))), True
+
+
+def _keys(spec: TableSpec, needed: list[str], labels: list[Any], ordered: bool) -> list[Any]:
+    texts = [str(label) for label in labels]
+    by_text = dict(zip(texts, labels, strict=True))
+    for names in (spec.features, spec.fitted_names or spec.features):
+        alias = dict(zip(spec.features, names, strict=True))
+        if all(alias[name] in by_text for name in needed):
+            if len(by_text) < len(texts) and (twice := [name for name in needed if texts.count(alias[name]) > 1]):
+                raise RefusalError("bad_arrays", f"There is more than one column {_listed(twice)}. Keep one.")
+            return [by_text[alias[name]] for name in needed]
+    # Order is all there is to go by where either side's columns have no names of their own.
+    nameless = labels == list(range(len(labels))) or not (spec.fitted_names or by_text.keys() & set(spec.features))
+    if ordered and nameless and len(by_text) == len(labels) == len(spec.features):
+        by_place = dict(zip(spec.features, labels, strict=True))
+        return [by_place[name] for name in needed]
+    absent = [name for name in needed if name not in by_text]
+    cure = " Give null for a value that is unknown." if set(absent) <= set(spec.optional) else ""
+    raise RefusalError("bad_arrays", f"The model needs columns that were not given: {_listed(absent)}.{cure}")
+
+
+def encode(spec: TableSpec, columns: Columns) -> Encoded:
+    inputs, cells, codes = spec.graph_inputs, dict(columns), {}
+    numeric = {spec.features[each.column] for each in inputs if each.levels is None}
+    for name, column in columns.items():
+        if name in spec.categories:
+            codes[name] = _codes(name, column, spec.categories[name])
+            if name not in spec.open_ended:
+                _refuse_any(codes[name] == _UNSEEN, name, f"must be one of {_listed(spec.categories[name])}")
+        if name in numeric:
+            cells[name] = _numbers(name, column)
+        if name not in spec.optional:
+            missing = np.isnan(cells[name]) if name in numeric else codes[name] == _MISSING
+            _refuse_any(missing, name, "is missing. Give it, or fit the model with an imputer for this column")
+    table = np.empty((len(next(iter(columns.values()))), len(inputs)))
+    for place, each in enumerate(inputs):
+        name = spec.features[each.column]
+        if each.levels is None:
+            scaled = (each.scale * cells[name] + each.offset).clip(each.low, each.high)
+            table[:, place] = scaled if each.missing is None else np.where(np.isnan(scaled), each.missing, scaled)
+        else:
+            table[:, place] = by_category(each, spec.categories[name])[codes[name]]
+    return Encoded(table, cells, {name: found == _UNSEEN for name, found in codes.items()})
+
+
+def by_category(source: Input, categories: Sequence[Category]) -> Floats:
+    """The input's value for each category, then for an unseen one, then for a missing one."""
+    levels = dict(source.levels or [])
+    return np.array([*(levels.get(each, source.offset) for each in categories), source.unseen, source.missing], float)
+
+
+def _numbers(name: str, column: np.ndarray) -> Floats:
+    if column.dtype.kind in "fiub":
+        numbers = column.astype(np.float64, copy=False)
+    else:
+        numbers = np.fromiter(map(_number, column), np.float64, len(column))
+    _refuse_any(np.abs(numbers) > _LARGEST, name, "must be a finite number")
+    return numbers
+
+
+def _number(cell: Any) -> float:
+    """NaN for a missing cell, and infinity for one that is no number."""
+    try:
+        return float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan if is_missing(cell) else math.inf
+
+
+def _codes(name: str, column: np.ndarray, categories: Sequence[Category]) -> Ints:
+    # Whether a code such as 3 arrives as a number or as text is an accident of the file that it came from.
+    places: dict[Any, int] = {_spelled(each): place for place, each in enumerate(categories)}
+    places |= {each: place for place, each in enumerate(categories)}
+    worded = any(isinstance(each, str) for each in categories)
+
+    def code(cell: Any) -> int | None:
+        if cell is None:
+            return _MISSING
+        if not isinstance(cell, Category):
+            return None
+        if isinstance(cell, str) and not worded and cell not in places:
+            cell = _number(cell)
+        if isinstance(cell, float) and not math.isfinite(cell):
+            return None
+        return places[cell] if cell in places else places.get(_spelled(cell), _UNSEEN)
+
+    codes = [code(plain(cell)) for cell in column]
+    _refuse_any(np.array([each is None for each in codes]), name, f"must be a value such as {_listed(categories)}")
+    return np.array(codes, dtype=np.intp)
+
+
+def _spelled(category: Category) -> str:
+    return str(int(category) if isinstance(category, float) and category.is_integer() else category)
+
+
+def _refuse_any(faulty: Mask, name: str, fault: str) -> None:
+    if faulty.any():
+        raise RefusalError("bad_arrays", f"Row {faulty.argmax() + 1}: {name} {fault}.")
+
+
+def _listed(items: Sequence[Category]) -> str:
+    more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(map(_spelled, items[:_MOST_LISTED])) + more
