@@ -32,6 +32,7 @@ COLUMNS: dict[str, type] = {
     "warnings": str,
     "similarity": float,
     **{name: int if field.annotation is int else float for name, field in Gait.model_fields.items()},
+    "shorter_swing_foot": str,
     "format": str,
     "layout": str,
     "duration_s": float,
