@@ -6,9 +6,11 @@ import pytest
 
 import gaitlens
 from gaitlens import ReadOptions, RefusalError
-from gaitlens.runtime.strides import as_csv, as_parquet
+from gaitlens.runtime.gait import Gait
+from gaitlens.runtime.strides import STRIDE_COLUMNS, as_csv, as_parquet
 from gaitlens.signals.measures import GAIT_MEASURES
-from tests.support import feet, recording, simulated
+from gaitlens.signals.strides import REASONS
+from tests.support import ROOT, feet, recording, simulated
 
 
 def test_the_used_rows_reproduce_every_measure_of_gait(patient_file):
@@ -62,3 +64,8 @@ def test_csv_and_parquet_hold_the_data_frame():
 def test_a_recording_takes_no_right_file():
     with pytest.raises(RefusalError, match="both feet already"):
         gaitlens.strides(gaitlens.read(simulated()), right_file=simulated())
+
+
+def test_the_manual_names_every_measure_column_and_reason():
+    manual = (ROOT / "docs" / "measures.md").read_text()
+    assert [name for name in (*Gait.model_fields, *STRIDE_COLUMNS, *REASONS) if f"`{name}`" not in manual] == []
