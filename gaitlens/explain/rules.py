@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from pydantic import Field
 
-from gaitlens.arrays import Floats
+from gaitlens.arrays import Floats, Mask
+from gaitlens.models.conditions import ANY_VALUE_WIDTH as ANY_VALUE_WIDTH
+from gaitlens.models.conditions import condition_texts, has_condition, rule_texts, with_unit
+from gaitlens.models.conditions import quantity as quantity
 from gaitlens.schema import Schema, left_out_if_none
 from gaitlens.signals.catalogue import Feature
 
-_LEVELS = ("very low", "low", "medium", "high", "very high")
 _TELLING_FEATURES = 3
-# A set this wide holds every value fully: it stands for a condition that an expert deleted.
-ANY_VALUE_WIDTH = 1e12
 
 
 class Limit(Schema):
@@ -44,48 +44,40 @@ class RuleBase(Schema):
     widths: list[list[list[float]]]
     consequents: list[list[float]]
 
-
-def quantity(value: float, unit: str) -> str:
-    return _with_unit(f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}", unit)
+    def has_condition(self) -> Mask:
+        """(rules, features)."""
+        return has_condition(np.array(self.limits), np.array(self.widths))
 
 
 def quantity_range(low: float, high: float, unit: str) -> str:
     """Both ends to the same decimal place."""
     decimals = max(2 - int(np.floor(np.log10(max(abs(low), abs(high), 1e-3)))), 0)
-    return _with_unit(f"{low:.{decimals}f} to {high:.{decimals}f}", unit)
-
-
-def _with_unit(number: str, unit: str) -> str:
-    return f"{number}{unit}" if unit in ("%", "") else f"{number} {unit}"
+    return with_unit(f"{low:.{decimals}f} to {high:.{decimals}f}", unit)
 
 
 def word_conditions(base: RuleBase, features: Sequence[Feature]) -> list[list[str]]:
-    """For each rule and feature, such as 'heel force is low (about 0.52 BW)'."""
-    low, high = np.array(base.limits)
-    levels = ((np.array(base.centres) - low) / np.maximum(high - low, 1e-12) * len(_LEVELS)).clip(0, len(_LEVELS) - 1)
-    return [
-        [
-            f"{feature.label} is {_LEVELS[int(level)]} (about {quantity(centre, feature.unit)})"
-            for feature, centre, level in zip(features, centres, rule_levels, strict=True)
-        ]
-        for centres, rule_levels in zip(base.centres, levels, strict=True)
-    ]
+    """For each rule and feature, such as 'heel force is low (under 0.52 BW)', or '' if it has no condition."""
+    labels, units = [feature.label for feature in features], [feature.unit for feature in features]
+    return condition_texts(np.array(base.limits), np.array(base.centres), np.array(base.widths), labels, units)
 
 
 def word_rules(base: RuleBase, features: Sequence[Feature], classes: Sequence[str]) -> list[str]:
-    texts = []
-    for conditions, widths, consequent in zip(
-        word_conditions(base, features), base.widths[0], base.consequents, strict=True
-    ):
-        kept = [condition for condition, width in zip(conditions, widths, strict=True) if width < ANY_VALUE_WIDTH]
-        texts.append(f"IF {' AND '.join(kept)} THEN {classes[int(np.argmax(consequent))]} ({max(consequent):.0%})")
-    return texts
+    return rule_texts(word_conditions(base, features), np.array(base.consequents), classes)
 
 
 def describe_learned_rules(
-    table: Floats, firing: Floats, conclusions: Sequence[str], features: Sequence[Feature], subject: str = "the walk"
+    table: Floats,
+    firing: Floats,
+    conclusions: Sequence[str],
+    features: Sequence[Feature],
+    subject: str = "the walk",
+    *,
+    numbers: bool = True,
 ) -> list[str]:
-    """Rules in a learned space, each told by the features that set the rows which fire it most apart."""
+    """Rules in a learned space, each told by the features that set the rows which fire it most apart.
+
+    Without `numbers` the texts stay true in another device's units.
+    """
     mean, deviation = table.mean(axis=0), table.std(axis=0) + 1e-12
     count = max(len(table) // max(firing.shape[1], 10), min(5, len(table)))
     texts = []
@@ -93,8 +85,8 @@ def describe_learned_rules(
         typical = table[np.argsort(-strengths, kind="stable")[:count]].mean(axis=0)
         apart = (typical - mean) / deviation
         traits = [
-            f"{features[i].label} is {'high' if apart[i] > 0 else 'low'} "
-            f"(about {quantity(typical[i], features[i].unit)})"
+            f"{features[i].label} is {'high' if apart[i] > 0 else 'low'}"
+            + (f" (about {quantity(typical[i], features[i].unit)})" if numbers else "")
             for i in np.argsort(-np.abs(apart))[:_TELLING_FEATURES]
         ]
         texts.append(f"IF {subject} is like those where {' AND '.join(traits)} THEN {conclusion}")
@@ -135,11 +127,14 @@ def limiting_conditions(
     log_membership: Floats, values: Sequence[float], conditions: Sequence[Sequence[str]], features: Sequence[Feature]
 ) -> list[Limit]:
     """For each rule, from (2, rules, features), the condition that set its upper strength."""
+    # Where a walk meets every condition fully, an absent one would tie with them.
+    present = np.array([[text != "" for text in wording] for wording in conditions])
+    weakest = np.where(present, log_membership[1], np.inf).argmin(axis=1)
     return [
         Limit(
             feature=features[i].name,
             value=values[i],
             text=f"{wording[i]}; this walk has {quantity(values[i], features[i].unit)}",
         )
-        for i, wording in zip(log_membership[1].argmin(axis=1).tolist(), conditions, strict=True)
+        for i, wording in zip(weakest.tolist(), conditions, strict=True)
     ]

@@ -3,6 +3,7 @@
 Equation numbers are the paper's. docs/methods.md lists the differences from it.
 """
 
+from copy import deepcopy
 from typing import Self
 
 import numpy as np
@@ -10,11 +11,17 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 from sklearn.cluster import kmeans_plusplus
 from sklearn.metrics.pairwise import euclidean_distances
+from sklearn.utils import check_random_state
 
-from gaitlens.arrays import Floats
-from gaitlens.models.tabular import ClassWeight, FuzzyClassifier, solve_ridge
+from gaitlens.arrays import Floats, Ints
+from gaitlens.models.conditions import absent_widths, condition_texts, has_condition, rule_texts
+from gaitlens.models.selection import select_columns
+from gaitlens.models.short_rules import learn_short_rules
+from gaitlens.models.tabular import ClassWeight, FuzzyClassifier, class_mass, in_chunks, solve_ridge
 
 PAPER_SETTINGS = {"width": (0.01, 0.1), "clip_quantile": None, "fuzziness": 2.0, "consequent_penalty": None}
+# A dozen short rules have about a hundred numbers to learn, and gain nothing from more rows than this.
+_MOST_TUNING_ROWS = 10_000
 
 
 class IT2FNNClassifier(FuzzyClassifier):
@@ -23,6 +30,10 @@ class IT2FNNClassifier(FuzzyClassifier):
     Parameters
     ----------
     n_rules : the number of clusters, and so of rules.
+    max_conditions : None gives the paper's rules, which have a condition on every feature. A number gives short
+        rules of at most that many conditions, each "low" or "high", tuned by gradient. Of `width` they keep only
+        the ratio, and they use neither `fuzziness` nor `consequent_penalty`.
+    max_features : the rules read at most this many columns, no two of them near-identical. None reads them all.
     width : lower and upper width of every set, as shares of the feature's range. Equal widths give type 1.
     clip_quantile : a feature's range runs from this quantile to one minus it, and values beyond count as
         its ends. None takes the whole range and clips nothing, as in the paper.
@@ -34,15 +45,19 @@ class IT2FNNClassifier(FuzzyClassifier):
     Attributes
     ----------
     centres_ : (rules, features), in the table's own units.
-    widths_ : (2, rules, features), lower then upper, in the table's own units.
+    widths_ : (2, rules, features), lower then upper, in the table's own units. Where a rule has no
+        condition on a feature they are 1e12 or more.
     consequents_ : (rules, classes); each row sums to one. The paper's y is column 1 minus column 0.
     limits_ : (2, features), the least and greatest value that counts.
+    used_features_ : the columns that some rule has a condition on.
     """
 
     def __init__(
         self,
         n_rules: int = 20,
         *,
+        max_conditions: int | None = None,
+        max_features: int | None = None,
         width: tuple[float, float] = (0.1, 0.2),
         clip_quantile: float | None = 0.05,
         fuzziness: float = 1.5,
@@ -51,6 +66,8 @@ class IT2FNNClassifier(FuzzyClassifier):
         random_state: int | None = 0,
     ) -> None:
         self.n_rules = n_rules
+        self.max_conditions = max_conditions
+        self.max_features = max_features
         self.width = width
         self.clip_quantile = clip_quantile
         self.fuzziness = fuzziness
@@ -59,29 +76,58 @@ class IT2FNNClassifier(FuzzyClassifier):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Algorithm 1."""
-        if not (self.n_rules >= 1 and 0 < self.width[0] <= self.width[1] and self.fuzziness > 1):
-            raise ValueError("Expected n_rules >= 1, 0 < width[0] <= width[1] and fuzziness > 1.")
-        if not 0 <= (self.clip_quantile or 0) < 0.5:
-            raise ValueError("Expected clip_quantile to be None, or at least 0 and under 0.5.")
+        """A row given once for each class, weighted by a teacher's probabilities, is a soft target."""
+        self._check_settings()
         table, classes, weights = self._training_table(X, y, sample_weight)
-        low, high = _feature_ranges(table, weights, self.clip_quantile or 0)
-        span = np.where(high > low, high - low, 1.0)
+        rows, mass = class_mass(table, classes, weights)
+        low, high = _feature_ranges(rows, mass.sum(axis=1), self.clip_quantile or 0)
         unlimited = np.full_like(low, np.inf)
-        self.limits_ = np.stack([-unlimited, unlimited] if self.clip_quantile is None else [low, high])
-        labels = np.eye(len(self.classes_))[classes]
-        # Times the root of two, one-hot labels lie as far apart as the paper's -1 and +1 (equation 8).
-        points = np.c_[(table.clip(*self.limits_) - low) / span, np.sqrt(2) * labels]
-        centres = _fuzzy_c_means(points, weights, min(self.n_rules, len(points)), self.fuzziness, self.random_state)
-        self.centres_ = centres[:, : len(low)] * span + low
-        self.widths_ = np.multiply.outer(self.width, np.tile(span, (len(centres), 1)))
-        self.consequents_ = centres[:, len(low) :] / np.sqrt(2)
-        if self.consequent_penalty is not None:
-            shares = self._rule_shares(table)
-            change = solve_ridge(shares, labels - shares @ self.consequents_, weights, self.consequent_penalty)
-            refitted = np.maximum(self.consequents_ + change, 0)
-            self.consequents_ = refitted / refitted.sum(axis=1, keepdims=True)
+        clipped = self.clip_quantile is not None or self.max_conditions is not None
+        self.limits_ = np.stack([low, high] if clipped else [-unlimited, unlimited])
+        rows, mass = _at_most(rows, mass, _MOST_TUNING_ROWS, self.random_state)
+        columns = list(range(len(low)))
+        if self.max_features is not None:
+            columns = select_columns(rows, mass, self.max_features)
+        span = np.where(high > low, high - low, 1.0)
+
+        def scaled(values: Floats) -> Floats:
+            shares: Floats = (values[:, columns].clip(*self.limits_[:, columns]) - low[columns]) / span[columns]
+            return shares
+
+        if self.max_conditions is None:
+            centres, widths, self.consequents_ = self._cluster(scaled(table), classes, weights)
+        else:
+            centres, widths, self.consequents_ = self._shorten(scaled(rows), mass, self.max_conditions)
+        self.centres_ = np.tile(low, (len(centres), 1))
+        # In this form a centre at either end of the range is that end exactly.
+        self.centres_[:, columns] = (1 - centres) * low[columns] + centres * high[columns]
+        self.widths_ = np.tile(absent_widths(self.limits_), (2, len(centres), 1))
+        self.widths_[..., columns] = np.minimum(widths * span[columns], self.widths_[..., columns])
+        if self.max_conditions is None and self.consequent_penalty is not None:
+            self._refit_consequents(table, classes, weights, self.consequent_penalty)
         return self
+
+    def __str__(self) -> str:
+        """The rules, once fitted."""
+        if not hasattr(self, "centres_"):
+            return repr(self)
+        names = list(getattr(self, "feature_names_in_", [f"x{i}" for i in range(self.n_features_in_)]))
+        conditions = condition_texts(self.limits_, self.centres_, self.widths_, names, [""] * len(names))
+        texts = rule_texts(conditions, self.consequents_, [str(name) for name in self.classes_])
+        return "\n".join([repr(self), *(f"{number:>3}. {text}" for number, text in enumerate(texts, 1))])
+
+    @property
+    def used_features_(self) -> Ints:
+        return np.flatnonzero(has_condition(self.limits_, self.widths_).any(axis=0))
+
+    def reduced(self) -> Self:
+        """A copy that takes only the columns `used_features_`, and gives the same answers."""
+        model, columns = deepcopy(self), self.used_features_
+        for name in ("limits_", "centres_", "widths_", "feature_names_in_"):
+            if hasattr(self, name):
+                setattr(model, name, getattr(self, name)[..., columns])
+        model.n_features_in_ = len(columns)
+        return model
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         """Equations 6 and 7, rescaled from the paper's -2..2 to 0..1."""
@@ -93,28 +139,90 @@ class IT2FNNClassifier(FuzzyClassifier):
         return np.exp(self._log_firing(self._table(X)))
 
     def learn_online(self, X: ArrayLike, y: ArrayLike, *, coverage: float = 0.1, narrowing: float = 1.0) -> Self:
-        """Algorithm 2: add a rule at each row that is misjudged and whose upper firing sums to under `coverage`."""
+        """Algorithm 2: add a rule at each row that is misjudged and whose upper firing sums to under `coverage`.
+
+        It has no more conditions than the longest rule so far, on the features where the row is most extreme.
+        """
         table, labels = self._table(X), np.asarray(y)
         if labels.shape != (len(table),) or not np.isin(labels, self.classes_).all():
             raise ValueError(f"Give each row one of the labels {self.classes_.tolist()}.")
-        widths = narrowing * np.median(self.widths_, axis=1, keepdims=True)
+        used, widths = self.used_features_, narrowing * self._usual_widths()
+        longest = has_condition(self.limits_, self.widths_).sum(axis=1).max()
+        ends = np.where(np.isfinite(self.limits_), self.limits_, self.centres_.mean(axis=0))[:, used]
+        middle, span = ends.mean(axis=0), np.where(ends[1] > ends[0], ends[1] - ends[0], np.inf)
         for row, label in zip(table[:, None], labels, strict=True):
             decided = self.classes_[(self._rule_shares(row) @ self.consequents_).argmax()]
             if decided != label and np.exp(self._log_firing(row)[0, 1]).sum() < coverage:
+                extreme = np.argsort(-np.abs(row[0, used] - middle) / span, kind="stable")[:longest]
+                own = np.tile(absent_widths(self.limits_), (2, 1))
+                own[:, used[extreme]] = widths[:, extreme]
                 self.centres_ = np.r_[self.centres_, row.clip(*self.limits_)]
-                self.widths_ = np.concatenate([self.widths_, widths], axis=1)
+                self.widths_ = np.concatenate([self.widths_, own[:, None]], axis=1)
                 self.consequents_ = np.r_[self.consequents_, [self.classes_ == label]]
         return self
 
+    def _usual_widths(self) -> Floats:
+        """(2, used features): the median over the rules that have a condition on each."""
+        present = has_condition(self.limits_, self.widths_)
+        return np.stack([np.median(self.widths_[:, present[:, i], i], axis=1) for i in self.used_features_], axis=1)
+
+    def _check_settings(self) -> None:
+        if not (self.n_rules >= 1 and 0 < self.width[0] <= self.width[1] and self.fuzziness > 1):
+            raise ValueError("Expected n_rules >= 1, 0 < width[0] <= width[1] and fuzziness > 1.")
+        if not 0 <= (self.clip_quantile or 0) < 0.5:
+            raise ValueError("Expected clip_quantile to be None, or at least 0 and under 0.5.")
+        for name in ("max_conditions", "max_features"):
+            most = getattr(self, name)
+            if most is not None and not (isinstance(most, int | np.integer) and most >= 1):
+                raise ValueError(f"{name} must be None or a whole number from 1, not {most!r}.")
+
+    def _cluster(self, rows: Floats, classes: Ints, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """Algorithm 1: centres and widths as shares of each range, and consequents."""
+        # Times the root of two, one-hot labels lie as far apart as the paper's -1 and +1 (equation 8).
+        points = np.c_[rows, np.sqrt(2) * np.eye(len(self.classes_))[classes]]
+        found = _fuzzy_c_means(points, weights, min(self.n_rules, len(points)), self.fuzziness, self.random_state)
+        centres, labels = np.split(found, [rows.shape[1]], axis=1)
+        return centres, np.multiply.outer(self.width, np.ones_like(centres)), labels / np.sqrt(2)
+
+    def _shorten(self, rows: Floats, mass: Floats, conditions: int) -> tuple[Floats, Floats, Floats]:
+        """The same three for short rules. An absent condition is infinitely wide."""
+        narrowing = self.width[0] / self.width[1]
+        rules = learn_short_rules(rows, mass, self.n_rules, conditions, narrowing, self.random_state)
+        low, high = np.split(rules.steepness, 2, axis=1)
+        upper = np.divide(1, low + high, out=np.full_like(low, np.inf), where=low + high > 0)
+        return (high > 0).astype(float), np.stack([narrowing * upper, upper]), rules.consequents
+
+    def _refit_consequents(self, table: Floats, classes: Ints, weights: Floats, penalty: float) -> None:
+        shares, labels = self._rule_shares(table), np.eye(len(self.classes_))[classes]
+        change = solve_ridge(shares, labels - shares @ self.consequents_, weights, penalty)
+        refitted = np.maximum(self.consequents_ + change, 0)
+        self.consequents_ = refitted / refitted.sum(axis=1, keepdims=True)
+
     def _log_firing(self, table: Floats) -> Floats:
-        # In logs, because a width of 0.01 makes every strength underflow to zero.
-        distance = (table.clip(*self.limits_)[:, None, None] - self.centres_) / self.widths_
-        log_firing: Floats = -0.5 * np.square(distance).max(axis=-1)
-        return log_firing
+        """In logs, because a width of 0.01 makes every strength underflow to zero."""
+        used = self.used_features_
+        limits, centres, widths = self.limits_[:, used], self.centres_[:, used], self.widths_[..., used]
+
+        def of_rows(rows: Floats) -> Floats:
+            distance = (rows[:, used].clip(*limits)[:, None, None] - centres) / widths
+            log_firing: Floats = -0.5 * np.square(distance).max(axis=-1)
+            return log_firing
+
+        return in_chunks(of_rows, table, widths.size)
 
     def _rule_shares(self, table: Floats) -> Floats:
         shares: Floats = softmax(self._log_firing(table), axis=-1).mean(axis=1)
         return shares
+
+
+def _at_most(rows: Floats, mass: Floats, count: int, seed: int | None) -> tuple[Floats, Floats]:
+    """A sample in which a rare class keeps all its rows, weighted to stand for the whole."""
+    if len(rows) <= count:
+        return rows, mass
+    likeliest = mass.argmax(axis=1)
+    chance = np.minimum(count / mass.shape[1] / np.bincount(likeliest)[likeliest], 1)
+    taken = check_random_state(seed).random_sample(len(rows)) < chance
+    return rows[taken], mass[taken] / chance[taken, None]
 
 
 def _feature_ranges(table: Floats, weights: Floats, quantile: float) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """What the two fuzzy estimators share: checking a table and weighting its rows."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from gaitlens.arrays import Floats, Ints
+from gaitlens.arrays import Floats, Ints, Mask
 
 ClassWeight = str | dict[Any, float] | None
+_CHUNK_CELLS = 1_000_000
 
 
 class FuzzyClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -46,16 +48,39 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.classes_, classes = np.unique(labels[counted], return_inverse=True)
         if len(self.classes_) < 2:
             raise ValueError("The labels hold one class; at least two are needed.")
-        rows, row_of = np.unique(np.c_[table[counted], classes], axis=0, return_inverse=True)
-        classes, weights = rows[:, -1].astype(np.intp), np.bincount(row_of, weights[counted]).astype(float)
+        table, weights = (table, weights) if counted.all() else (table[counted], weights[counted])
+        order = np.lexsort((classes, *table.T[::-1]))
+        table, classes = table[order], classes[order]
+        new = _starts(table) | _starts(classes[:, None])
+        classes, weights = classes[new], np.bincount(new.cumsum() - 1, weights[order]).astype(float)
         if self.class_weight == "balanced":
             weights = balance(classes, weights)
-        return rows[:, :-1], classes, weights
+        return table if new.all() else table[new], classes, weights
 
     def _table(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
         table: Floats = validate_data(self, X, dtype=np.float64, reset=False)
         return table
+
+
+def class_mass(table: Floats, classes: Ints, weights: Floats) -> tuple[Floats, Floats]:
+    """From sorted rows, each row once and its weight in each class: (rows, features) and (rows, classes)."""
+    new = _starts(table)
+    mass = np.zeros((new.sum(), classes.max() + 1))
+    mass[new.cumsum() - 1, classes] = weights
+    return table if new.all() else table[new], mass
+
+
+def _starts(table: Floats | Ints) -> Mask:
+    """Whether each row differs from the one before."""
+    starts: Mask = np.r_[True, (table[1:] != table[:-1]).any(axis=1)]
+    return starts
+
+
+def in_chunks(function: Callable[[Floats], Floats], table: Floats, cells_per_row: int) -> Floats:
+    """`function(table)`, a few rows at a time, where it needs that many numbers of memory for each."""
+    rows = max(_CHUNK_CELLS // cells_per_row, 1)
+    return np.concatenate([function(table[start : start + rows]) for start in range(0, len(table), rows)])
 
 
 def balance(classes: Ints, weights: Floats) -> Floats:

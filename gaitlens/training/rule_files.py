@@ -63,7 +63,7 @@ class RuleFile(_Strict):
         for name, low, high in zip(names, *limits, strict=True):
             if self.features[name].unit != BY_NAME[name].unit or low > high:
                 raise _fault(f"{name} is measured in {BY_NAME[name].unit}, and its range runs from low to high")
-        centres = np.tile(limits.mean(axis=0), (len(self.rules), 1))
+        centres = np.tile(limits[0], (len(self.rules), 1))
         widths = np.full((2, *centres.shape), ANY_VALUE_WIDTH)
         for i, rule in enumerate(self.rules):
             for name, condition in rule.conditions.items():

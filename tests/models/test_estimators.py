@@ -15,6 +15,7 @@ VARIANTS = [
     MLIT2FELMClassifier(),
     MLIT2FELMClassifier(reduction="nie_tan"),
     MLIT2FELMClassifier(kernel=True),
+    IT2FNNClassifier(6, max_conditions=2, max_features=4),
 ]
 
 

@@ -1,0 +1,172 @@
+"""Learns IT2-FNN rules of a few conditions, each saying that a feature is low or high.
+
+"Low" is a Gaussian set centred at the lower end of the feature's range. Values beyond count as that end, so the
+set is a shoulder. Every rule starts with every condition; gradient descent tunes the widths and consequents, and
+the conditions that matter least are dropped between rounds.
+
+In this module rows are the last axis, and features run from 0 to 1.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import softmax
+from sklearn.cluster import kmeans_plusplus
+
+from gaitlens.arrays import Floats, Ints, Mask
+
+# A set's steepness is one over its upper width. A flatter set would call most of the range "low".
+_STEEPNESS = (1.25, 12.0)
+# The minimum t-norm gives a gradient to one condition only. A p-norm of the distances gives some to each, and
+# becomes the minimum as p grows.
+_FIRST_NORM, _PRUNING_NORM, _LAST_NORM = 4, 8, 32
+_STEPS = 25
+_LARGEST_LOGIT = 2.3  # so that no rule is surer than 99%
+# In nats of cross-entropy: the price of a unit of steepness, and the least that a rule or condition must gain.
+_SPARSITY = 2e-4
+_LEAST_GAIN = 2e-4
+
+
+@dataclass(frozen=True)
+class ShortRules:
+    """`steepness` (rules, 2 * features) holds the "low" sets, then the "high"; 0 is no condition."""
+
+    steepness: Floats
+    logits: Floats
+
+    @property
+    def consequents(self) -> Floats:
+        consequents: Floats = softmax(self.logits, axis=1)
+        return consequents
+
+    def take(self, rules: Ints) -> "ShortRules":
+        return ShortRules(self.steepness[rules], self.logits[rules])
+
+
+class _Loss:
+    """The cross-entropy of the BMM output, with a p-norm for the t-norm."""
+
+    def __init__(self, rows: Floats, mass: Floats, narrowing: float, norm: int) -> None:
+        self._powers = np.r_[rows.T, 1 - rows.T] ** norm
+        self._mass = np.ascontiguousarray(mass.T / mass.sum(), dtype=np.float32)
+        self._scales = np.array([-0.5 / narrowing**2, -0.5], dtype=np.float32)[:, None, None]
+        self._norm = norm
+
+    def _forward(self, rules: ShortRules) -> tuple[Floats, Floats, Floats, Floats]:
+        sums = rules.steepness**self._norm @ self._powers + 1e-100
+        squares = np.exp(np.log(sums).astype(np.float32) * (2 / self._norm))
+        # The floor keeps single precision away from denormal numbers, which are slow.
+        shares = np.exp(np.maximum(self._scales * (squares - squares.min(axis=0)), -30))
+        shares /= shares.sum(axis=1, keepdims=True)
+        return sums, squares, shares, rules.consequents.T.astype(np.float32) @ (shares[0] + shares[1]) / 2
+
+    def value(self, rules: ShortRules) -> float:
+        return self._entropy(self._forward(rules)[-1])
+
+    def _entropy(self, probabilities: Floats) -> float:
+        return -float((self._mass * np.log(probabilities)).sum(dtype=np.float64))
+
+    def with_gradient(self, rules: ShortRules) -> tuple[float, Floats, Floats]:
+        """The loss, and its gradient by the steepness and by the logits."""
+        sums, squares, shares, probabilities = self._forward(rules)
+        consequents, by_output = rules.consequents, -0.5 * self._mass / probabilities
+        by_consequent = (shares[0] + shares[1]) @ by_output.T
+        by_logit = consequents * (by_consequent - (consequents * by_consequent).sum(axis=1, keepdims=True))
+        pull = shares * (consequents.astype(np.float32) @ by_output)
+        by_square = (self._scales * (pull - shares * pull.sum(axis=1, keepdims=True))).sum(axis=0)
+        by_steepness = 2 * rules.steepness ** (self._norm - 1) * ((by_square * squares / sums) @ self._powers.T)
+        return self._entropy(probabilities), by_steepness, by_logit
+
+
+def learn_short_rules(
+    rows: Floats, mass: Floats, count: int, conditions: int, narrowing: float, seed: int | None
+) -> ShortRules:
+    """From `rows` (n, features) and each row's weight in each class. `narrowing` is lower over upper width."""
+    first, pruning, last = (_Loss(rows, mass, narrowing, norm) for norm in (_FIRST_NORM, _PRUNING_NORM, _LAST_NORM))
+    rules = _tune(_first_rules(rows, mass, count, seed), first, _STEPS)
+    low, high = np.split(rules.steepness, 2, axis=1)
+    rules = replace(rules, steepness=np.c_[low * (low > high), high * (low <= high)])
+    for most in (conditions + 3, conditions + 1, conditions):
+        rules = _prune(_tune(rules, pruning, _STEPS), pruning, most)
+    rules = _without_repeats(_tune(rules, last, _STEPS, _STEEPNESS[0]))
+    rules = _without_repeats(_without_idle(rules, last))
+    return _by_conclusion(_tune(rules, last, _STEPS, _STEEPNESS[0]))
+
+
+def _first_rules(rows: Floats, mass: Floats, count: int, seed: int | None) -> ShortRules:
+    """The classes take turns. A rule starts from the ways in which a cluster of its class is unusual."""
+    classes, mean = mass.shape[1], np.average(rows, axis=0, weights=mass.sum(axis=1))
+    turns = np.argsort(-mass.sum(axis=0), kind="stable")[np.arange(count) % classes]
+    centres, concluded = [], []
+    for k, wanted in zip(*np.unique(turns, return_counts=True), strict=True):
+        own = mass[:, k] > 0
+        weights = mass[own, k] ** 2 / mass[own].sum(axis=1)
+        seeds = kmeans_plusplus(rows[own], min(wanted, own.sum()), sample_weight=weights, random_state=seed)[0]
+        centres.append((seeds + np.average(rows[own], axis=0, weights=weights)) / 2)
+        concluded += [k] * len(seeds)
+    apart = np.concatenate(centres) - mean
+    steepness = (1 + 3 * np.c_[-apart, apart]).clip(0.3)
+    return ShortRules(steepness, _LARGEST_LOGIT * (np.eye(classes)[concluded] - 0.5))
+
+
+def _tune(rules: ShortRules, loss: _Loss, steps: int, flattest: float = 0.05) -> ShortRules:
+    present: Mask = rules.steepness > 0
+    count = int(present.sum())
+
+    def unpack(values: Floats) -> ShortRules:
+        steepness = np.zeros(present.shape)
+        steepness[present] = values[:count]
+        return ShortRules(steepness, values[count:].reshape(rules.logits.shape))
+
+    def objective(values: Floats) -> tuple[float, Floats]:
+        value, by_steepness, by_logit = loss.with_gradient(unpack(values))
+        return value + _SPARSITY * values[:count].sum(), np.r_[by_steepness[present] + _SPARSITY, by_logit.ravel()]
+
+    bounds = [(flattest, _STEEPNESS[1])] * count + [(-_LARGEST_LOGIT, _LARGEST_LOGIT)] * rules.logits.size
+    start = np.r_[rules.steepness[present].clip(flattest), rules.logits.ravel()]
+    return unpack(minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": steps}).x)
+
+
+def _prune(rules: ShortRules, loss: _Loss, most: int) -> ShortRules:
+    """Keep in each rule the `most` conditions whose removal would cost most."""
+    steepness = rules.steepness.copy()
+    for rule in steepness:
+        steepest: Ints = np.argsort(-rule, kind="stable")[: np.count_nonzero(rule)]
+        if len(steepest) <= most:
+            continue
+        rule[steepest[most + 2 :]] = 0
+        costs = {}
+        for condition in steepest[: most + 2]:
+            kept, rule[condition] = rule[condition], 0
+            costs[condition] = loss.value(replace(rules, steepness=steepness))
+            rule[condition] = kept
+        rule[sorted(costs, key=costs.__getitem__)[:-most]] = 0
+    return replace(rules, steepness=steepness)
+
+
+def _without_repeats(rules: ShortRules) -> ShortRules:
+    """Of rules that would read alike but for their numbers, keep the first."""
+    wording = np.c_[rules.steepness > 0, rules.logits.argmax(axis=1)]
+    return rules.take(np.sort(np.unique(wording, axis=0, return_index=True)[1]))
+
+
+def _without_idle(rules: ShortRules, loss: _Loss) -> ShortRules:
+    """Drop the rules, then the conditions, that gain nothing. A class keeps a rule, and a rule a condition."""
+    value = loss.value(rules)
+    for rule in reversed(range(len(rules.logits))):
+        conclusions = rules.logits.argmax(axis=1)
+        if (conclusions == conclusions[rule]).sum() > 1:
+            fewer = rules.take(np.delete(np.arange(len(conclusions)), rule))
+            if (without := loss.value(fewer)) < value + _LEAST_GAIN:
+                rules, value = fewer, without
+    for rule, condition in np.argwhere(rules.steepness):
+        shorter = replace(rules, steepness=rules.steepness.copy())
+        shorter.steepness[rule, condition] = 0
+        if shorter.steepness[rule].any() and (without := loss.value(shorter)) < value + _LEAST_GAIN:
+            rules, value = shorter, without
+    return rules
+
+
+def _by_conclusion(rules: ShortRules) -> ShortRules:
+    return rules.take(np.argsort(rules.logits.argmax(axis=1), kind="stable"))
