@@ -14,7 +14,7 @@ from gaitlens.reading.tables.listing import read_listing
 from gaitlens.reading.tables.unpack import load
 from gaitlens.training.cohort import LabelledWalk, Person, Tell, drop_duplicates
 
-_WALK_FILE = re.compile(r"(?P<person>(?P<study>Ga|Ju|Si)(?P<group>Co|Pt)\d\d)_(?P<walk>\d\d)\.txt(?:\.gz)?")
+WALK_FILE = re.compile(r"(?P<person>(?P<study>Ga|Ju|Si)(?P<group>Co|Pt)\d\d)_(?P<walk>\d\d)\.txt(?:\.gz)?")
 _PATIENT = ("1", "1.0", "true", "yes", "pd", "pt", "patient", "parkinsonian", "parkinson", "parkinsons", "parkinson's")
 _CONTROL = ("0", "0.0", "false", "no", "co", "hc", "control", "healthy", "typical")
 _MODIFIED_STAGES = (0, 1, 1.5, 2, 2.5, 3, 4, 5)
@@ -35,7 +35,7 @@ def _physionet(data: Path) -> Iterator[LabelledWalk]:
     else:
         archive = zipfile.ZipFile(data)
         files = {PurePosixPath(name).name: zipfile.Path(archive, name) for name in archive.namelist()}
-    walks = [match for name in sorted(files) if (match := _WALK_FILE.fullmatch(name))]
+    walks = [match for name in sorted(files) if (match := WALK_FILE.fullmatch(name))]
     if not walks or "demographics.txt" not in files:
         raise RefusalError(
             "unknown_dataset",
@@ -57,20 +57,34 @@ def _physionet(data: Path) -> Iterator[LabelledWalk]:
         yield LabelledWalk(match[0], person, _read(match[0], files[match[0]].read_bytes(), None), match["walk"] == "01")
 
 
-def _listed(listing: Path, options: ReadOptions | None) -> Iterator[LabelledWalk]:
-    """A person's first row is the walk that is scored."""
+def read_cohort_list(listing: Path) -> Iterator[tuple[str, Person]]:
+    """Each row's file, as the list spells it, and its person. No walk is read."""
     people: dict[str, Person] = {}
-    for line, row in read_listing(load(listing), _REQUIRED):
+    owners: dict[Path, tuple[int, Person]] = {}
+    for line, row in read_listing(load(listing, "cohort list"), _REQUIRED, "cohort list"):
         try:
             person = _person(row)
-            known = people.get(person.id.casefold(), person)
+            known = people.setdefault(person.id.casefold(), person)
             if (known.patient, known.stage) != (person.patient, person.stage):
                 raise ValueError("this subject has another label or stage on an earlier line")
+            first_line, owner = owners.setdefault(listed_path(listing, row["file"]).resolve(), (line, known))
+            if owner is not known:
+                raise ValueError(f"line {first_line} lists the same file for another subject. Give each their own")
         except ValueError as error:
             raise RefusalError("bad_cohort", f"{listing.name}, line {line}: {error}.") from None
-        recording = _read(row["file"], listing.parent / row["file"].replace("\\", "/"), options)
-        yield LabelledWalk(row["file"], known, recording, scored=person.id.casefold() not in people)
-        people[person.id.casefold()] = known
+        yield row["file"], known
+
+
+def listed_path(listing: Path, cell: str) -> Path:
+    return listing.parent / cell.replace("\\", "/")
+
+
+def _listed(listing: Path, options: ReadOptions | None) -> Iterator[LabelledWalk]:
+    """A person's first row is the walk that is scored."""
+    seen: set[Person] = set()
+    for file, person in list(read_cohort_list(listing)):
+        yield LabelledWalk(file, person, _read(file, listed_path(listing, file), options), scored=person not in seen)
+        seen.add(person)
 
 
 def _person(row: dict[str, str]) -> Person:
