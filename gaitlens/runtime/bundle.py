@@ -18,6 +18,8 @@ from gaitlens.signals.catalogue import BY_NAME
 
 DEFAULT_BUNDLE = Path(__file__).parents[1] / "pretrained"
 BUNDLE_VARIABLE = "GAITLENS_BUNDLE"
+# A model-store tag, beside a bundle that was copied out of the store into a bento.
+TAG_FILE = "tag.txt"
 BundleSource = str | os.PathLike[str] | None
 
 
@@ -73,7 +75,8 @@ def load_bundle(source: BundleSource = None) -> Bundle:
     for name, digest in manifest.files.items():
         if _sha256(files[name]) != digest:
             raise _damaged(folder, f"{name} does not match its SHA-256")
-    return Bundle(manifest, files, BundleId(version=manifest.version, sha256=_sha256(raw)))
+    tag = _read(folder, TAG_FILE).decode(errors="replace").strip() if (folder / TAG_FILE).exists() else None
+    return Bundle(manifest, files, BundleId(version=manifest.version, sha256=_sha256(raw), tag=tag))
 
 
 def save_to_store(name: str = "gaitlens", bundle: BundleSource = None) -> str:
