@@ -7,10 +7,15 @@ from typing import Any
 import numpy as np
 
 from gaitlens.arrays import Floats
+from gaitlens.explain.shapley import Shap, shapley_values
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import ModelName, Task, TaskSpec
 from gaitlens.runtime.predictors import PREDICTORS, Observation
+from gaitlens.runtime.predictors.base import Outputs
+from gaitlens.runtime.predictors.fuzzy import TablePredictor
 from gaitlens.runtime.results import Explain
+
+_NETWORK_LABELS = {"sincpd": "pattern of the raw forces (SincPD)", "q_btdnn": "pattern of the raw forces (Q-BTDNN)"}
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,7 @@ class Verdict:
     scores: dict[ModelName, float]
     by_model: dict[ModelName, Floats]
     explanations: dict[ModelName, dict[str, Any]]
+    outputs: dict[ModelName, Outputs]
 
 
 class Panel:
@@ -31,8 +37,9 @@ class Panel:
 
     def decide(self, observation: Observation, explain: Explain = "none") -> Verdict:
         scores, by_model, explanations = {}, {}, {}
+        runs = {name: predictor.run(observation) for name, predictor in self.predictors.items()}
         for name, predictor in self.predictors.items():
-            outputs = predictor.run(observation)
+            outputs = runs[name]
             scores[name] = predictor.score(outputs)
             by_model[name] = predictor.probabilities(np.array(scores[name]))
             explained = {} if explain == "none" else predictor.explain(observation, outputs, explain == "full")
@@ -40,7 +47,36 @@ class Panel:
         probabilities = self.spec.consensus.probabilities(np.array([scores[name] for name in self.spec.voters]))
         # The likeliest class always stays in, so the set is never empty and coverage can only rise.
         plausible = (probabilities >= self.spec.floors) | (probabilities == probabilities.max())
-        return Verdict(probabilities, np.flatnonzero(plausible).tolist(), scores, by_model, explanations)
+        return Verdict(probabilities, np.flatnonzero(plausible).tolist(), scores, by_model, explanations, runs)
+
+    def shap(self, observation: Observation, verdict: Verdict) -> Shap:
+        """For two classes. The log-odds are a weighted sum of the voters' scores, so their Shapley values are too.
+
+        A network is one player, and while absent gives the score at which it is itself undecided.
+        """
+        consensus = self.spec.consensus
+        base = consensus.intercepts[1] - consensus.intercepts[0]
+        values: dict[str, float] = {}
+        labels: dict[str, str] = {}
+        for name, slope in zip(self.spec.voters, consensus.slopes, strict=True):
+            predictor, score = self.predictors[name], verdict.scores[name]
+            if isinstance(predictor, TablePredictor):
+                worths, players = predictor.group_worths(observation, verdict.outputs[name]), predictor.groups
+            else:
+                worths, players = np.array([self.undecided_score(name), score]), {name: _NETWORK_LABELS[name]}
+            own = shapley_values(worths, score, "score", players)
+            base += slope * own.base_value
+            labels |= players
+            for player, value in own.values.items():
+                values[player] = values.get(player, 0.0) + slope * value
+        output = base + sum(values.values())
+        return Shap(explains="log_odds", base_value=base, output=output, values=values, labels=labels)
+
+    def undecided_score(self, name: ModelName) -> float:
+        calibration = self.spec.models[name].calibration
+        if calibration is None:
+            raise ValueError("This model has not been calibrated.")
+        return (calibration.intercepts[0] - calibration.intercepts[1]) / calibration.slopes[0]
 
     @property
     def inconclusive_zone(self) -> tuple[float, float]:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gaitlens.arrays import Floats
+from gaitlens.arrays import Floats, Ints
 from gaitlens.explain.rules import fired_rules, limiting_conditions, word_conditions, word_rules
-from gaitlens.explain.shapley import MinimumRuleCoalitions, Shap
+from gaitlens.explain.shapley import MinimumRuleCoalitions, Shap, coalitions
 from gaitlens.explain.wording import class_wording
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import CLASSES, ModelSpec, Task
@@ -22,6 +22,24 @@ class TablePredictor(Predictor):
 
     def run(self, observation: Observation) -> Outputs:
         return self.graph.run_one(self.row(observation))
+
+    @cached_property
+    def groups(self) -> dict[str, str]:
+        return group_labels(self.spec.features)
+
+    def coalition_scores(self, observation: Observation, outputs: Outputs) -> Floats:
+        """(background rows, coalitions of its own players). Its own explanation and the consensus's share them."""
+        key = f"{self.spec.file} coalitions"
+        if key not in observation.network_outputs:
+            observation.network_outputs[key] = {"scores": self._score_coalitions(observation, outputs)}
+        return observation.network_outputs[key]["scores"]
+
+    def group_worths(self, observation: Observation, outputs: Outputs) -> Floats:
+        """The mean uncalibrated score of each coalition of `groups`."""
+        return np.asarray(self.coalition_scores(observation, outputs).mean(axis=0))
+
+    def _score_coalitions(self, observation: Observation, outputs: Outputs) -> Floats:
+        raise NotImplementedError
 
 
 class IT2FNNPredictor(TablePredictor):
@@ -40,9 +58,21 @@ class IT2FNNPredictor(TablePredictor):
         background = self.graph.run(np.array(self.spec.background))
         return MinimumRuleCoalitions(background["log_membership"], self._rule_scores)
 
+    @cached_property
+    def _whole_groups(self) -> Ints:
+        """For each coalition of groups, the coalition of features that it is."""
+        features = np.array([[feature.group == group for feature in self._features] for group in self.groups])
+        return np.asarray(coalitions(len(self.groups)) @ (features @ 2 ** np.arange(len(self._features))))
+
+    def _score_coalitions(self, observation: Observation, outputs: Outputs) -> Floats:
+        return self._coalitions.evaluate(outputs["log_membership"])
+
+    def group_worths(self, observation: Observation, outputs: Outputs) -> Floats:
+        return np.asarray(self.coalition_scores(observation, outputs)[:, self._whole_groups].mean(axis=0))
+
     def shap(self, observation: Observation, outputs: Outputs) -> Shap:
         data = {name: observation.features[name] for name in self.spec.features}
-        return self._shap(self._coalitions.evaluate(outputs["log_membership"]), outputs, self._labels, data)
+        return self._shap(self.coalition_scores(observation, outputs), outputs, self._labels, data)
 
     def explain(self, observation: Observation, outputs: Outputs, full: bool) -> dict[str, Any]:
         values = [observation.features[name] for name in self.spec.features]
@@ -55,11 +85,13 @@ class MLIT2FELMPredictor(TablePredictor):
         super().__init__(spec, task, graphs)
         if spec.coalition_file is None:
             raise ValueError("ML-IT2-FELM needs its graph of coalitions.")
-        self._labels, self._coalitions = group_labels(spec.features), graphs[spec.coalition_file]
+        self._coalitions = graphs[spec.coalition_file]
+
+    def _score_coalitions(self, observation: Observation, outputs: Outputs) -> Floats:
+        return self._coalitions.run_one(self.row(observation))["scores"] @ self.axis
 
     def shap(self, observation: Observation, outputs: Outputs) -> Shap:
-        scores = self._coalitions.run_one(self.row(observation))["scores"] @ self.axis
-        return self._shap(scores, outputs, self._labels)
+        return self._shap(self.coalition_scores(observation, outputs), outputs, self.groups)
 
     def explain(self, observation: Observation, outputs: Outputs, full: bool) -> dict[str, Any]:
         return {"rules": fired_rules(outputs, self.spec.rule_texts, self.axis), "shap": self.shap(observation, outputs)}
