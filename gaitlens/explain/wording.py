@@ -1,10 +1,8 @@
 """The sentences of a result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from gaitlens.explain.rules import quantity, quantity_range
-from gaitlens.explain.shapley import Shap
-from gaitlens.signals.catalogue import BY_NAME
+from gaitlens.explain.factors import Factor
 
 NOTICE = "For research use. Not a diagnosis."
 PRIOR = (
@@ -13,8 +11,9 @@ PRIOR = (
 )
 DIAGNOSIS_LIMITS = (
     "The models were trained against healthy people only. "
-    "They cannot tell Parkinson's disease from other gait disorders."
+    "They cannot tell Parkinson's disease from other gait disorders, and age alone can look parkinsonian."
 )
+DEVICE_LIMITS = "Only a device that the bundle was trained or calibrated on gets a label."
 SEVERITY_LIMITS = (
     "The stage assumes that the person has Parkinson's disease. Its evidence is weak: gait separates "
     "neighbouring stages poorly{measured}. Stages below 2 and above 3 were never seen in training."
@@ -39,23 +38,43 @@ def class_wording(classes: Sequence[str]) -> list[str]:
     return [f"stage {name}" if name[0].isdigit() else name for name in classes]
 
 
-def main_reasons(shap: Shap, probability: float, healthy: Mapping[str, Sequence[float]], count: int = 3) -> list[str]:
-    """The features that push hardest in the direction of the result, beside the healthy range."""
-    reasons = []
-    for name, _ in shap.largest(count, 1 if probability >= 0.5 else -1):
-        feature, (low, high) = BY_NAME[name], healthy[name]
-        value = quantity((shap.data or {})[name], feature.unit)
-        reasons.append(f"{feature.label}: {value} (healthy {quantity_range(low, high, feature.unit)})")
-    return reasons
+def main_factors(factors: Sequence[Factor], probability: float) -> list[Factor]:
+    """Those that push hardest in the direction of the result."""
+    return [factor for factor in factors if (factor.log_odds > 0) == (probability >= 0.5)][:3]
 
 
-def summarise(label: str, probability: float | None, votes: Sequence[float], reasons: Sequence[str]) -> str:
-    if probability is None:
-        return f"{FINDINGS[label]}. {reasons[0]}"
-    agreeing = sum((vote >= 0.5) == (probability >= 0.5) for vote in votes)
+def summarise(
+    label: str, probability: float, votes: Sequence[float], reasons: Sequence[str], factors: Sequence[Factor]
+) -> str:
+    """The finding, what it rests on, and what else a reader should weigh."""
     finding = f"{FINDINGS[label]}: the probability of parkinsonian gait is {percent(probability)} at even prior odds."
+    supporting = main_factors(factors, probability)
+    opposing = main_factors(factors, 0.0 if probability >= 0.5 else 1.0)
+    if reasons and supporting and opposing:
+        ill, well = sorted([supporting[0], opposing[0]], key=lambda factor: -factor.log_odds)
+        split = f"Most parkinsonian is the {ill.evidence}, and most typical is the {well.label}."
+        return f"{finding} {split} {reasons[0]}"
+    if not supporting:
+        agreeing = sum((vote >= 0.5) == (probability >= 0.5) for vote in votes)
+        tally = f"{agreeing} of the {len(votes)} voting models {'leans' if agreeing == 1 else 'lean'} the same way."
+        return f"{finding} {reasons[0] if reasons else tally}"
     if reasons:
-        return f"{finding} {reasons[0]}"
+        last = reasons[0]
+    elif opposing and (len(supporting) == 1 or abs(opposing[0].log_odds) > abs(supporting[1].log_odds)):
+        last = f"Against it speaks the {opposing[0].evidence}."
+    else:
+        last = f"Next comes the {supporting[1].evidence}." if len(supporting) > 1 else "Nothing speaks against it."
+    return f"{finding} The main reason is the {supporting[0].evidence}. {last}"
+
+
+def summarise_unlabelled(stride_time_s: float, cadence_steps_per_min: float, swing_pct: float, cure: str) -> str:
+    """For a device that the bundle does not know: what holds on any device, and how to get more."""
     return (
-        f"{finding} {agreeing} of the {len(votes)} voting models {'leans' if agreeing == 1 else 'lean'} the same way."
+        f"{FINDINGS['inconclusive']}. Strides take {stride_time_s:.2f} s, at {cadence_steps_per_min:.0f} steps "
+        f"a minute, and each foot is in the air for {swing_pct:.0f}% of them. {cure}"
     )
+
+
+def why_plausible(stage: float, probability: float, ever_ruled_out: bool) -> str:
+    why = "some patients at that stage scored as low" if ever_ruled_out else "too few patients at that stage were seen"
+    return f"Stage {stage:g} has only {percent(probability)}, but cannot be ruled out: {why}."

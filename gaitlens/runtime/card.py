@@ -2,7 +2,8 @@
 
 from gaitlens.explain import wording
 from gaitlens.runtime.bundle import Bundle
-from gaitlens.runtime.manifest import BundleId, ModelName, ModelSpec, Training, Validation
+from gaitlens.runtime.devices import known_devices
+from gaitlens.runtime.manifest import BundleId, DeviceCalibration, ModelName, ModelSpec, Training, Validation
 from gaitlens.schema import Schema
 from gaitlens.signals.catalogue import Feature
 
@@ -39,6 +40,8 @@ class ModelCard(Schema):
     bundle: BundleId
     parent: BundleId | None
     changes: list[str]
+    devices: list[str]
+    calibration: DeviceCalibration | None
     training: Training
     layouts: dict[str, LayoutCard]
     imu: dict[str, ImuCard]
@@ -67,13 +70,20 @@ def model_card(bundle: Bundle) -> ModelCard:
         bundle=bundle.id,
         parent=manifest.parent,
         changes=manifest.changes,
+        devices=known_devices(manifest),
+        calibration=manifest.calibration,
         training=manifest.training,
         layouts=layouts,
         imu={
             task: ImuCard(classes=s.classes, accuracy=s.accuracy, method=s.method) for task, s in manifest.imu.items()
         },
         features=manifest.features,
-        limits=[wording.DIAGNOSIS_LIMITS, wording.SEVERITY_LIMITS.format(measured=""), wording.PRIOR],
+        limits=[
+            wording.DIAGNOSIS_LIMITS,
+            wording.DEVICE_LIMITS,
+            wording.SEVERITY_LIMITS.format(measured=""),
+            wording.PRIOR,
+        ],
     )
 
 

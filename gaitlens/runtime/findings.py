@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gaitlens.explain import wording
+from gaitlens.explain.factors import Factor
 from gaitlens.explain.rules import quantity, quantity_range
 from gaitlens.models.similarity import similarity, walk_granules
 from gaitlens.reading.recording import FEET, Remark
@@ -18,6 +19,8 @@ from gaitlens.signals.walk import Walk
 _PART_FLOOR = 0.02
 _MOST_OUT_OF_RANGE = 8
 _LEAST_PROBABILITY = 1e-6
+# A plausible stage under this probability looks like a mistake unless it is explained.
+_UNLIKELY = 0.2
 
 
 def similarity_section(walk: Walk, healthy: HealthyReference) -> Similarity:
@@ -61,14 +64,14 @@ def unclassified(reasons: Sequence[Remark], not_run: dict[str, str], pretest: fl
         label="inconclusive",
         probability=None,
         pretest_probability=pretest,
-        summary=wording.summarise("inconclusive", None, [], messages),
+        summary=f"{wording.FINDINGS['inconclusive']}. {messages[0]}",
         reasons=messages,
         models_not_run=not_run,
     )
 
 
 def diagnosis_section(
-    verdict: Verdict, reasons: Sequence[Remark], healthy: HealthyReference, pretest: float | None, **known: object
+    verdict: Verdict, reasons: Sequence[Remark], factors: Sequence[Factor], pretest: float | None, **known: object
 ) -> Diagnosis:
     probability = float(verdict.probabilities[1])
     label: Label = "inconclusive" if reasons else "parkinsonian" if verdict.plausible == [1] else "typical"
@@ -77,7 +80,7 @@ def diagnosis_section(
         for name, probabilities in verdict.by_model.items()
     }
     ratio = max(probability, _LEAST_PROBABILITY) / max(1 - probability, _LEAST_PROBABILITY)
-    messages, shap = [reason.message for reason in reasons], models["it2_fnn"].shap
+    messages = [reason.message for reason in reasons]
     votes = [model.probability for model in models.values() if model.votes]
     return Diagnosis.model_validate(
         {
@@ -86,17 +89,18 @@ def diagnosis_section(
             "likelihood_ratio": ratio,
             "pretest_probability": pretest,
             "posttest_probability": None if pretest is None else pretest * ratio / (pretest * ratio + 1 - pretest),
-            "summary": wording.summarise(label, probability, votes, messages),
+            "summary": wording.summarise(label, probability, votes, messages, factors),
             "reasons": messages,
-            "main_factors": wording.main_reasons(shap, probability, healthy.ranges) if shap else [],
+            "main_factors": [factor.text for factor in wording.main_factors(factors, probability)],
+            "factors": factors,
             "models": models,
             **known,
         }
     )
 
 
-def severity_section(verdict: Verdict | None, reason: str | None, spec: LayoutSpec) -> Severity:
-    kappa = spec.validation and spec.validation.severity_kappa
+def severity_section(verdict: Verdict | None, reason: str | None, spec: LayoutSpec, validated: bool) -> Severity:
+    kappa = spec.validation.severity_kappa if validated and spec.validation else None
     measured = (
         "" if kappa is None else f" (agreement with clinicians on new patients: kappa {kappa:.2f}, where 1 is perfect)"
     )
@@ -112,7 +116,18 @@ def severity_section(verdict: Verdict | None, reason: str | None, spec: LayoutSp
         name: ModelSeverity.model_validate(staged(probabilities) | verdict.explanations[name])
         for name, probabilities in verdict.by_model.items()
     }
-    plausible = [STAGES[k] for k in verdict.plausible]
+    notes = [
+        wording.why_plausible(STAGES[k], verdict.probabilities[k], spec.tasks["severity"].floors[k] > 0)
+        for k in verdict.plausible
+        if verdict.probabilities[k] < _UNLIKELY
+    ]
     return Severity.model_validate(
-        staged(verdict.probabilities) | {"plausible_stages": plausible, "models": models, "limits": limits}
+        {
+            **staged(verdict.probabilities),
+            "expected_stage": verdict.probabilities @ STAGES,
+            "plausible_stages": [STAGES[k] for k in verdict.plausible],
+            "plausible_note": " ".join(notes) or None,
+            "models": models,
+            "limits": limits,
+        }
     )

@@ -13,7 +13,7 @@ from gaitlens.schema import Schema, left_out_if_none
 from gaitlens.signals.catalogue import Feature
 from gaitlens.signals.simulator import GaitTemplate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST_FILE = "manifest.json"
 _LARGEST_LOGIT = 80.0  # whose exponential single precision still holds
 
@@ -47,7 +47,10 @@ class Calibration(Schema):
 
 
 class ModelSpec(Schema):
-    """One model for one task. `coalition_file` is a graph that scores every coalition, for Shapley values."""
+    """One model for one task. `coalition_file` is a graph that scores every coalition, for Shapley values.
+
+    `healthy_score` is the median score of healthy people whom it had not seen.
+    """
 
     file: str
     calibration: Calibration | None = None
@@ -57,6 +60,7 @@ class ModelSpec(Schema):
     rule_texts: list[str] = []
     coalition_file: str | None = left_out_if_none()
     bands: list[Band] = []
+    healthy_score: float | None = left_out_if_none()
 
 
 class TaskSpec(Schema):
@@ -83,12 +87,18 @@ class TrainingRange(Schema):
 
 
 class HealthyReference(Schema):
-    """Aggregates over the healthy people. Ranges run from their 5th to their 95th percentile."""
+    """Aggregates over the healthy people. Ranges run from their 5th to their 95th percentile.
+
+    `quartiles` are those of the healthy people whom the models learned from, in the bundle's own units.
+    `effects` says how many deviations above them the patients lie. Format 1 has neither.
+    """
 
     ranges: dict[str, tuple[float, float]]
     granules: list[list[list[float]]]
     similarity_percentiles: list[float] = Field(min_length=101, max_length=101)
     cycle_band_bw: list[list[float]]
+    quartiles: dict[str, tuple[float, float, float]] = {}
+    effects: dict[str, float] = {}
 
 
 class Validation(Schema):
@@ -102,11 +112,19 @@ class Validation(Schema):
     sensitivity: float
     specificity: float
     model_aucs: dict[str, float]
-    severity_kappa: float | None
+    severity_kappa: float | None = Field(
+        description="Where the cohort has several studies, within each of them while it was left out of training."
+    )
+    inconclusive_share: float | None = None
+    inconclusive_interval: tuple[float, float] | None = None
 
 
 class LayoutSpec(Schema):
-    """`stride_noise` is each progress measure's standard error, times the root of the number of strides."""
+    """`stride_noise` is each progress measure's standard error, times the root of the number of strides.
+
+    `features` are those that the models may read. `background` has every feature's value in each background row,
+    so that edited rules can bring features of their own.
+    """
 
     features: list[str]
     tasks: dict[Task, TaskSpec]
@@ -114,6 +132,7 @@ class LayoutSpec(Schema):
     healthy: HealthyReference
     stride_noise: dict[str, float]
     validation: Validation | None
+    background: dict[Task, dict[str, list[float]]] = {}
 
 
 class ImuSpec(Schema):
@@ -127,7 +146,7 @@ class ImuSpec(Schema):
 
 
 class Training(Schema):
-    """`devices` are the vendors' formats, or else the layouts, that the training files had."""
+    """`devices` are those that get a label. Format 1 has the vendors' formats, or else the layouts."""
 
     subjects: list[str]
     walks: int
@@ -141,11 +160,20 @@ class BundleId(Schema):
     tag: str | None = left_out_if_none("Its tag, if it came from the BentoML model store.")
 
 
+class DeviceCalibration(Schema):
+    """What `gaitlens calibrate` fitted a bundle to."""
+
+    device: str
+    controls: int
+    promise: str
+
+
 class Manifest(Schema):
     format_version: int = FORMAT_VERSION
     version: str
     parent: BundleId | None = None
     changes: list[str] = []
+    calibration: DeviceCalibration | None = left_out_if_none()
     files: dict[str, str]
     training: Training
     features: list[Feature]

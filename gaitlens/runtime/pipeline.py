@@ -1,15 +1,20 @@
 """The one pipeline: a recording in, an Assessment out. Every door calls this."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
 
 from gaitlens.errors import RefusalError
+from gaitlens.explain import wording
+from gaitlens.explain.factors import list_factors
+from gaitlens.reading.devices import UNKNOWN
 from gaitlens.reading.recording import Recording, Remark
 from gaitlens.runtime import findings
 from gaitlens.runtime.bundle import Bundle
 from gaitlens.runtime.consensus import Panel
+from gaitlens.runtime.devices import check_device, known_devices
 from gaitlens.runtime.gait import gait_section
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import LayoutSpec
@@ -17,6 +22,7 @@ from gaitlens.runtime.predictors import PREDICTORS, Observation
 from gaitlens.runtime.results import Assessment, Diagnosis, Explain, Note, RecordingInfo, Severity
 from gaitlens.signals import quality
 from gaitlens.signals.features import compute_features
+from gaitlens.signals.measures import GAIT_MEASURES
 from gaitlens.signals.simulator import GaitTemplate, as_text, draw_stances, simulate
 from gaitlens.signals.walk import Walk, find_walk
 
@@ -26,11 +32,13 @@ Group = Literal["typical", "parkinsonian"]
 
 @dataclass(frozen=True)
 class Assessed:
-    """An Assessment with what a report or a FHIR message needs beside it."""
+    """An Assessment with what a report, a batch row or a FHIR message needs beside it."""
 
     assessment: Assessment
     walk: Walk
     spec: LayoutSpec
+    features: Mapping[str, float]
+    start_s: float
 
 
 def check_request(explain: Explain, pretest_probability: float | None) -> None:
@@ -44,6 +52,7 @@ class Pipeline:
     def __init__(self, bundle: Bundle) -> None:
         self.bundle = bundle
         self.manifest = bundle.manifest
+        self.devices = known_devices(self.manifest)
         self.graphs = {name: OnnxGraph(content) for name, content in bundle.files.items()}
         self.panels = {
             layout: {task: Panel(task_spec, task, self.graphs) for task, task_spec in spec.tasks.items()}
@@ -65,28 +74,46 @@ class Pipeline:
         spec = self.manifest.layouts[walk.layout]
         observation = Observation(compute_features(walk), walk, lambda: self.average_walk(walk))
 
+        gait, foreign = gait_section(walk), check_device(recording, self.devices)
+
         asked: Explain = "none" if sections == "severity" else explain
-        diagnosis, reasons = self._diagnose(observation, faults, not_run, asked, pretest_probability)
-        remarks = [*recording.remarks, *reasons, *quality.find_cautions(walk), *self._bundle_remarks(recording)]
+        if faults:
+            reasons = faults + foreign
+            diagnosis = findings.unclassified(reasons, not_run, pretest_probability)
+        else:
+            diagnosis, reasons = self.diagnose(observation, foreign, asked, pretest_probability, not_run)
+        if foreign and not faults:
+            measures = (gait.stride_time_s, gait.cadence_steps_per_min, gait.swing_pct)
+            summary = wording.summarise_unlabelled(*measures, foreign[0].message)
+            diagnosis = diagnosis.model_copy(update={"summary": summary})
+        remarks = [*recording.remarks, *reasons, *quality.find_cautions(walk), *self._bundle_remarks()]
         if sections == "severity" and diagnosis.label == "typical":
             message = "The gait looks typical, and a stage means something only if the person has Parkinson's disease."
             remarks.append(Remark("gait_looks_typical", message))
+        severity = (
+            None if sections == "diagnosis" else self._stage(observation, diagnosis, explain, sections, not foreign)
+        )
         assessment = Assessment(
             recording=RecordingInfo(**{name: getattr(recording, name) for name in RecordingInfo.model_fields}),
             warnings=[Note(code=remark.code, message=remark.message) for remark in remarks],
-            gait=gait_section(walk, observation.features),
+            device_validated=not foreign,
+            gait=gait,
+            healthy_ranges={name: spec.healthy.ranges[name] for name in GAIT_MEASURES if name in spec.healthy.ranges},
             diagnosis=None if sections == "severity" else diagnosis,
-            severity=None if sections == "diagnosis" else self._stage(observation, diagnosis, explain, sections),
+            severity=severity,
             similarity=findings.similarity_section(walk, spec.healthy),
-            validation=spec.validation,
+            validation=None if foreign else spec.validation,
+            calibration=self.manifest.calibration,
             bundle=self.bundle.id,
         )
-        return Assessed(assessment, walk, spec)
+        return Assessed(assessment, walk, spec, observation.features, recording.start_s)
 
     def sample(self, group: Group = "parkinsonian", duration_s: float = 120, seed: int = 0) -> bytes:
         """A file with a walk simulated from the bundle's averages of one group."""
         force_bw = simulate(self.manifest.templates[group], duration_s, seed)
-        return as_text(force_bw, f"a {group} walk drawn from group averages")
+        # A calibrated bundle keeps its parent's averages, which are not its own device's.
+        physionet = UNKNOWN not in self.devices or self.manifest.calibration is not None
+        return as_text(force_bw, f"a {group} walk drawn from group averages", physionet)
 
     def _fit_to_models(self, walk: Walk, faults: list[Remark]) -> tuple[Walk, dict[str, str]]:
         """The walk in the richest layout that the bundle can judge, and why each other model does not run."""
@@ -99,24 +126,33 @@ class Pipeline:
             return walk, dict.fromkeys(PREDICTORS, faults[0].message)
         return walk, {name: why for name in PREDICTORS if name not in self.panels[walk.layout]["diagnosis"].predictors}
 
-    def _diagnose(
+    def diagnose(
         self,
         observation: Observation,
-        faults: list[Remark],
-        not_run: dict[str, str],
-        explain: Explain,
-        pretest: float | None,
+        reasons: Sequence[Remark] = (),
+        explain: Explain = "none",
+        pretest: float | None = None,
+        not_run: Mapping[str, str] | None = None,
     ) -> tuple[Diagnosis, list[Remark]]:
-        if faults:
-            return findings.unclassified(faults, not_run, pretest), faults
+        """For a walk without faults. Gives every reason for withholding a label, after the `reasons` already known."""
         spec, panel = self.manifest.layouts[observation.walk.layout], self.panels[observation.walk.layout]["diagnosis"]
         verdict = panel.decide(observation, explain)
         out_of_range, novelty = findings.find_novelty(observation.features, spec)
-        reasons = novelty + findings.find_doubt(verdict)
-        known = {"out_of_range": out_of_range, "models_not_run": not_run, "inconclusive_zone": panel.inconclusive_zone}
-        return findings.diagnosis_section(verdict, reasons, spec.healthy, pretest, **known), reasons
+        # On an unknown device, neither the ranges nor the thresholds say anything about the person.
+        reasons = list(reasons) or novelty + findings.find_doubt(verdict)
+        shap = None if explain == "none" else panel.shap(observation, verdict)
+        inputs = {name: observation.features[name] for name in spec.features}
+        factors = list_factors(shap, inputs, spec.healthy.ranges, spec.healthy.effects) if shap else []
+        known = {
+            "out_of_range": out_of_range,
+            "models_not_run": not_run or {},
+            "inconclusive_zone": panel.inconclusive_zone,
+        }
+        return findings.diagnosis_section(verdict, reasons, factors, pretest, shap=shap, **known), reasons
 
-    def _stage(self, observation: Observation, diagnosis: Diagnosis, explain: Explain, sections: Sections) -> Severity:
+    def _stage(
+        self, observation: Observation, diagnosis: Diagnosis, explain: Explain, sections: Sections, validated: bool
+    ) -> Severity:
         layout, reason = observation.walk.layout, None
         if "severity" not in self.panels[layout]:
             reason = "This bundle has no model of the stage: its cohort had too few staged patients."
@@ -126,20 +162,11 @@ class Pipeline:
             finding = "the gait looks typical" if diagnosis.label == "typical" else "the diagnosis is inconclusive"
             reason = f"A stage assumes Parkinson's disease, and {finding}."
         verdict = None if reason else self.panels[layout]["severity"].decide(observation, explain)
-        return findings.severity_section(verdict, reason, self.manifest.layouts[layout])
+        return findings.severity_section(verdict, reason, self.manifest.layouts[layout], validated)
 
-    def _bundle_remarks(self, recording: Recording) -> list[Remark]:
-        remarks = []
-        if recording.device not in self.manifest.training.devices:
-            message = (
-                "The models were not validated on this device. They were trained on other insoles, "
-                "so the stated accuracy may not hold for it."
-            )
-            remarks.append(Remark("device_not_validated", message))
-        if self.manifest.changes:
-            message = "This bundle's rules were changed after training. Its accuracy and calibration were not measured."
-            remarks.append(Remark("edited_bundle", message))
-        return remarks
+    def _bundle_remarks(self) -> list[Remark]:
+        message = "This bundle's rules were changed after training. Its accuracy and calibration were not measured."
+        return [Remark("edited_bundle", message)] if self.manifest.changes else []
 
     def average_walk(self, walk: Walk) -> Walk:
         """The same strides with the stance of the average person, midway between both groups."""

@@ -4,13 +4,14 @@ from typing import Literal
 
 from pydantic import Field
 
+from gaitlens.explain.factors import Factor
 from gaitlens.explain.filters import Filter
 from gaitlens.explain.rules import Rule
 from gaitlens.explain.shapley import Shap
 from gaitlens.explain.wording import DIAGNOSIS_LIMITS, NOTICE, PRIOR
 from gaitlens.reading.recording import Layout
 from gaitlens.runtime.gait import Gait
-from gaitlens.runtime.manifest import BundleId, Validation
+from gaitlens.runtime.manifest import BundleId, DeviceCalibration, Validation
 from gaitlens.schema import Schema, left_out_if_none
 
 Explain = Literal["none", "standard", "full"]
@@ -28,6 +29,7 @@ class RecordingInfo(Schema):
     sha256: str
     format: str
     layout: Layout
+    device: str = Field("unknown", description="physionet, a vendor, the name that the user gave, or unknown.")
     duration_s: float
     sample_rate_hz: float
 
@@ -50,7 +52,9 @@ class ModelSeverity(Explained):
 
 class Diagnosis(Schema):
     label: Label
-    probability: float | None = Field(description="Of parkinsonian gait, at even prior odds; null if no model ran.")
+    probability: float | None = Field(
+        description="Of parkinsonian gait, at even prior odds; null if no model ran. Provisional on other devices."
+    )
     likelihood_ratio: float | None = None
     pretest_probability: float | None = left_out_if_none()
     posttest_probability: float | None = left_out_if_none()
@@ -59,6 +63,8 @@ class Diagnosis(Schema):
     reasons: list[str] = Field([], description="Why the label is inconclusive. Each is also a warning, with a code.")
     out_of_range: list[str] = Field([], description="Features unlike anything in training, furthest first.")
     main_factors: list[str] = Field([], description="The measures that weigh most toward the result, in words.")
+    shap: Shap | None = left_out_if_none("Of the consensus, in log-odds, by group of features and by network.")
+    factors: list[Factor] = Field([], description="The same values, largest first, with the measures behind them.")
     models: dict[str, ModelDiagnosis] = {}
     models_not_run: dict[str, str] = {}
     prior: str = PRIOR
@@ -68,7 +74,9 @@ class Diagnosis(Schema):
 class Severity(Schema):
     stage: float | None = Field(description="The likeliest Hoehn and Yahr stage; null with a `reason`.")
     probabilities: dict[str, float] | None = Field(None, description="With the three stages equally likely beforehand.")
+    expected_stage: float | None = Field(None, description="The stages' mean, weighted by `probabilities`.")
     plausible_stages: list[float] = []
+    plausible_note: str | None = Field(None, description="Why an unlikely stage is among the plausible ones.")
     reason: str | None = None
     models: dict[str, ModelSeverity] = {}
     limits: str
@@ -86,11 +94,18 @@ class Similarity(Schema):
 class Assessment(Schema):
     recording: RecordingInfo
     warnings: list[Note]
+    device_validated: bool = Field(True, description="Whether the bundle was trained or calibrated on this device.")
     gait: Gait
+    healthy_ranges: dict[str, tuple[float, float]] = Field(
+        {}, description="For the fields of `gait`: the 5th to 95th percentile of the bundle's healthy people."
+    )
     diagnosis: Diagnosis | None = left_out_if_none()
     severity: Severity | None = left_out_if_none()
     similarity: Similarity
-    validation: Validation | None = Field(description="For the models that ran; null if they were never measured.")
+    validation: Validation | None = Field(
+        description="For the models that ran; null if they were never measured on this device."
+    )
+    calibration: DeviceCalibration | None = Field(None, description="Of a bundle from `gaitlens calibrate`.")
     bundle: BundleId
     notice: str = NOTICE
 

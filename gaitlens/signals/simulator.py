@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaitlens.arrays import Floats
-from gaitlens.reading.recording import RATE_HZ, SIMULATED_MARK
+from gaitlens.reading.devices import PHYSIONET_STEP_N
+from gaitlens.reading.recording import RATE_HZ, SIMULATED_ELSEWHERE_MARK, SIMULATED_MARK
 from gaitlens.schema import Schema
 from gaitlens.signals.walk import Walk
 
@@ -86,11 +87,15 @@ def simulate(template: GaitTemplate, duration_s: float, seed: int) -> Floats:
     return np.stack(feet)
 
 
-def as_text(force_bw: Floats, description: str) -> bytes:
-    """The PhysioNet format in newtons, or time, left and right where there is one force a foot."""
-    force_n = (_BODY_WEIGHT_N * force_bw).round(2)
+def as_text(force_bw: Floats, description: str, physionet: bool = True) -> bytes:
+    """The PhysioNet format in newtons, or time, left and right where there is one force a foot.
+
+    With `physionet` the forces come in that insole's steps, and so are recognised as its however they are saved.
+    """
+    step_n, mark = (PHYSIONET_STEP_N, SIMULATED_MARK) if physionet else (0.01, SIMULATED_ELSEWHERE_MARK)
+    force_n = step_n * np.rint(_BODY_WEIGHT_N * force_bw / step_n)
     sensors = force_n.reshape(-1, force_n.shape[2]) if force_n.shape[1] > 1 else force_n[0, :0]
     rows = np.vstack([np.arange(force_n.shape[2]) / RATE_HZ, sensors, force_n.sum(axis=1)]).T
     line = "\t".join(["%.2f"] * rows.shape[1])
-    lines = [f"# {SIMULATED_MARK}: {description}. No person walked this.", *(line % tuple(row) for row in rows)]
+    lines = [f"# {mark}: {description}. No person walked this.", *(line % tuple(row) for row in rows)]
     return "\n".join([*lines, ""]).encode()

@@ -11,6 +11,7 @@ from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
 from gaitlens.reading.recording import Layout
 from gaitlens.runtime.bundle import Bundle
+from gaitlens.runtime.devices import devices_of
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import LayoutSpec, Manifest, ModelName, Task, TaskSpec, Training, Validation
 from gaitlens.runtime.predictors import PREDICTORS, Observation
@@ -76,7 +77,7 @@ def fit_bundle(
         training=Training(
             subjects=sorted(person.id for person in people),
             walks=len(examples),
-            devices=sorted({example.recording.device for example in examples}),
+            devices=devices_of(example.recording for example in examples),
             seed=settings.seed,
         ),
         features=list(FEATURES[layouts[0]]),

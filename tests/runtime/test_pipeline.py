@@ -122,7 +122,7 @@ def test_one_force_a_foot_says_what_ran_and_how_well(result):
     totals = gaitlens.assess(recording(*(foot.sum(axis=1) for foot in feet())))
     assert list(totals.diagnosis.models) == ["it2_fnn", "ml_it2_felm"]
     assert set(totals.diagnosis.models_not_run) == {"sincpd", "q_btdnn"}
-    assert "device_not_validated" in codes(totals)
+    assert totals.diagnosis.label == "parkinsonian"
     assert totals.validation.auc < result.validation.auc
     assert totals.gait.stride_time_s == pytest.approx(result.gait.stride_time_s)
 

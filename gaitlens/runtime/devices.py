@@ -1,0 +1,50 @@
+"""Whether a bundle's scores mean anything on a recording's device."""
+
+import re
+from collections.abc import Iterable
+from typing import get_args
+
+from gaitlens.reading.devices import PHYSIONET, UNKNOWN, VENDORS
+from gaitlens.reading.recording import Layout, Recording, Remark
+from gaitlens.runtime.manifest import Manifest
+
+_PHYSIONET_SUBJECT = re.compile(r"(Ga|Ju|Si)(Co|Pt)\d\d")
+
+
+def devices_of(recordings: Iterable[Recording]) -> list[str]:
+    """What a bundle made from these recordings knows. A lab's plain tables show no device, whatever it calls them."""
+    devices = set()
+    for recording in recordings:
+        devices.add(recording.device)
+        if recording.device != PHYSIONET:
+            devices.add(recording.format if recording.format in VENDORS else UNKNOWN)
+    return sorted(devices)
+
+
+def known_devices(manifest: Manifest) -> list[str]:
+    training = manifest.training
+    if manifest.format_version > 1:
+        return training.devices
+    # Format 1 wrote the layout where a file named no vendor, so only the subjects tell the PhysioNet set from a lab's.
+    named = {device for device in training.devices if device not in get_args(Layout)}
+    if len(named) < len(training.devices):
+        public = sum(bool(_PHYSIONET_SUBJECT.fullmatch(subject)) for subject in training.subjects)
+        named |= {PHYSIONET} if 2 * public > len(training.subjects) else {PHYSIONET, UNKNOWN}
+    return sorted(named)
+
+
+def check_device(recording: Recording, known: list[str]) -> list[Remark]:
+    """The reason for withholding a label, if there is one."""
+    if recording.device.casefold() in (device.casefold() for device in known):
+        return []
+    which = "this recording's device" if recording.device == UNKNOWN else f"the device {recording.device}"
+    message = (
+        f"The models have not seen healthy walkers on {which}, so they give no label: "
+        "to get one, record ten healthy people on it and run gaitlens calibrate"
+    )
+    named = [device for device in known if device != UNKNOWN]
+    if named and (recording.device == UNKNOWN or UNKNOWN in known):
+        message += f", or give the device as {' or '.join(named)} if that is what it was"
+    elif UNKNOWN in known:
+        message += ", or name no device if it is the one that this bundle was trained on"
+    return [Remark("device_not_validated", f"{message}.")]
