@@ -13,6 +13,7 @@ from gaitlens.runtime.consensus import Verdict
 from gaitlens.runtime.manifest import CLASSES, STAGES, HealthyReference, LayoutSpec
 from gaitlens.runtime.results import Diagnosis, Label, ModelDiagnosis, ModelSeverity, Severity, Similarity
 from gaitlens.signals.catalogue import BY_NAME
+from gaitlens.signals.measures import GAIT_MEASURES
 from gaitlens.signals.walk import Walk
 
 # In swing both curves are next to nothing, and the bare ratio of two specks would be noise.
@@ -21,6 +22,18 @@ _MOST_OUT_OF_RANGE = 8
 _LEAST_PROBABILITY = 1e-6
 # A plausible stage under this probability looks like a mistake unless it is explained.
 _UNLIKELY = 0.2
+
+
+def gait_ranges(healthy: HealthyReference) -> dict[str, tuple[float, float]]:
+    # Format 1 has ranges for the features alone, from which these three follow.
+    (shortest_s, longest_s), swing_s = healthy.ranges["stride_time_s"], healthy.ranges["swing_time_s"]
+    derived = {
+        "cadence_steps_per_min": (120 / longest_s, 120 / shortest_s),
+        "swing_time_left_s": swing_s,
+        "swing_time_right_s": swing_s,
+    }
+    ranges = derived | healthy.ranges
+    return {name: ranges[name] for name in GAIT_MEASURES if name in ranges}
 
 
 def similarity_section(walk: Walk, healthy: HealthyReference) -> Similarity:

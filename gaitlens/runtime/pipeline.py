@@ -22,7 +22,6 @@ from gaitlens.runtime.predictors import PREDICTORS, Observation
 from gaitlens.runtime.results import Assessment, Diagnosis, Explain, Note, RecordingInfo, Severity
 from gaitlens.signals import quality
 from gaitlens.signals.features import compute_features
-from gaitlens.signals.measures import GAIT_MEASURES
 from gaitlens.signals.simulator import GaitTemplate, as_text, draw_stances, simulate
 from gaitlens.signals.walk import Walk, find_walk
 
@@ -98,7 +97,7 @@ class Pipeline:
             warnings=[Note(code=remark.code, message=remark.message) for remark in remarks],
             device_validated=not foreign,
             gait=gait,
-            healthy_ranges={name: spec.healthy.ranges[name] for name in GAIT_MEASURES if name in spec.healthy.ranges},
+            healthy_ranges=findings.gait_ranges(spec.healthy),
             diagnosis=None if sections == "severity" else diagnosis,
             severity=severity,
             similarity=findings.similarity_section(walk, spec.healthy),

@@ -30,6 +30,7 @@ class RecordingInfo(Schema):
     format: str
     layout: Layout
     device: str = Field("unknown", description="physionet, a vendor, the name that the user gave, or unknown.")
+    start_s: float = Field(0, description="Where the part that was chosen starts in the whole recording.")
     duration_s: float
     sample_rate_hz: float
 
