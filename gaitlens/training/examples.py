@@ -13,6 +13,7 @@ from gaitlens.reading.recording import Layout, Recording
 from gaitlens.runtime.manifest import Task
 from gaitlens.signals import quality
 from gaitlens.signals.features import compute_features
+from gaitlens.signals.measures import gait_measures
 from gaitlens.signals.walk import Walk, find_walk
 from gaitlens.training.cohort import LabelledWalk, Person, Tell
 
@@ -21,11 +22,15 @@ CROP_S = 30
 
 @dataclass(frozen=True)
 class Measured:
-    """A walk or a part of one. The features of `sensors16` include those of `total_force`."""
+    """A walk or a part of one. The features of `sensors16` include those of `total_force`.
+
+    `gait` has the standard measures for which there were enough strides.
+    """
 
     features: dict[str, float]
     granules: dict[Layout, Floats]
     strides: int
+    gait: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -109,7 +114,8 @@ def feature_table(examples: Sequence[Example], names: Sequence[str], task: Task,
 
 def _measure(walk: Walk) -> Measured:
     granules = {view.layout: walk_granules(view) for view in (walk, walk.totals_only())}
-    return Measured(compute_features(walk), granules, walk.stride_count)
+    gait = {name: value for name, value in gait_measures(walk).items() if value is not None}
+    return Measured(compute_features(walk), granules, walk.stride_count, gait)
 
 
 def _measure_parts(recordings: Iterable[Recording]) -> list[Measured]:

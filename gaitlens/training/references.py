@@ -1,6 +1,6 @@
 """The aggregates that a result is set beside: healthy ranges, the training range and measurement noise."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from gaitlens.reading.recording import Layout
 from gaitlens.runtime.manifest import HealthyReference, TrainingRange
 from gaitlens.runtime.progress import MEASURES
 from gaitlens.signals.catalogue import feature_names
+from gaitlens.signals.measures import GAIT_MEASURES
 from gaitlens.training.examples import Example, Measured
 
 _RANGE_QUANTILES = (0.002, 0.998)
@@ -24,14 +25,21 @@ def fit_healthy(examples: Sequence[Example], layout: Layout) -> HealthyReference
     scores = [similarity(own, (average * len(healthy) - own.mean(axis=0)) / (len(healthy) - 1)) for own in granules]
     cycles = [example.walk.cycles_bw(foot).sum(axis=0).mean(axis=1) for example in healthy for foot in (0, 1)]
     return HealthyReference(
-        ranges={
-            name: np.quantile([example.whole.features[name] for example in healthy], [0.05, 0.95]).tolist()
-            for name in feature_names(layout)
-        },
+        ranges=_ranges([example.whole.gait | example.whole.features for example in healthy], layout),
         granules=average.round(5).tolist(),
         similarity_percentiles=np.percentile(scores, np.arange(101)).tolist(),
         cycle_band_bw=np.quantile(cycles, [0.05, 0.5, 0.95], axis=0).astype(float).round(4).tolist(),
     )
+
+
+def _ranges(people: Sequence[Mapping[str, float]], layout: Layout) -> dict[str, tuple[float, float]]:
+    """A measure that most walks were too short for gets no range."""
+    ranges = {}
+    for name in dict.fromkeys([*feature_names(layout), *GAIT_MEASURES]):
+        values = [person[name] for person in people if name in person]
+        if 2 * len(values) > len(people):
+            ranges[name] = tuple(np.quantile(values, [0.05, 0.95]).tolist())
+    return ranges
 
 
 def fit_training_range(values: Floats, people: Sequence[str], weights: Floats) -> TrainingRange:
@@ -52,10 +60,12 @@ def fit_stride_noise(examples: Sequence[Example], layout: Layout, healthy: Healt
     """From split walks, such that 95% of the differences between halves lie within 1.96 standard errors."""
     average = np.array(healthy.granules)
 
-    def measures(part: Measured) -> Floats:
-        known = part.features | {"similarity": float(similarity(part.granules[layout], average))}
-        return np.array([known[name] for name in MEASURES])
+    def measures(part: Measured) -> dict[str, float]:
+        return part.gait | {"similarity": float(similarity(part.granules[layout], average))}
 
-    pairs = [example.halves for example in examples if example.scored and len(example.halves) == 2]
-    scaled = [np.abs(measures(a) - measures(b)) / np.sqrt(1 / a.strides + 1 / b.strides) for a, b in pairs]
-    return dict(zip(MEASURES, (np.quantile(scaled, 0.95, axis=0) / 1.96).tolist(), strict=True)) if pairs else {}
+    scaled: dict[str, list[float]] = {name: [] for name in MEASURES}
+    for first, second in (example.halves for example in examples if example.scored and len(example.halves) == 2):
+        before, after = measures(first), measures(second)
+        for name in scaled.keys() & before.keys() & after.keys():
+            scaled[name].append(abs(after[name] - before[name]) / np.sqrt(1 / first.strides + 1 / second.strides))
+    return {name: float(np.quantile(changes, 0.95)) / 1.96 for name, changes in scaled.items() if changes}
