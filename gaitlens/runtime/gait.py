@@ -1,6 +1,5 @@
 """The `gait` section of a result, which no model has a part in."""
 
-from collections.abc import Mapping
 from typing import Any, Literal
 
 from pydantic import Field
@@ -57,7 +56,7 @@ class Gait(Schema, json_schema_extra=_define_measures):
     )
 
 
-def gait_section(walk: Walk, features: Mapping[str, float] | None = None) -> Gait:
+def gait_section(walk: Walk) -> Gait:
     left_s, right_s = (foot.swing_time_s.mean() for foot in walk.strides)
     return Gait(
         strides=walk.stride_count,

@@ -13,12 +13,12 @@ from gaitlens.reading.recording import Recording
 from gaitlens.runtime.gait import Gait
 from gaitlens.runtime.manifest import BundleId, LayoutSpec
 from gaitlens.runtime.pipeline import Pipeline
-from gaitlens.runtime.results import Label, Note, RecordingInfo, Similarity
+from gaitlens.runtime.results import Assessment, Label, Note, RecordingInfo, Similarity
 from gaitlens.schema import Schema
 
 MOST_VISITS = 50
 _MOST_TOTAL_S = 3 * 3600
-# Name -> (label, unit).
+# Name -> (label, unit). Every bundle has the noise of these, and their changes come first.
 MEASURES = {
     "similarity": ("similarity to healthy gait", ""),
     "stride_time_s": ("stride time", "s"),
@@ -40,7 +40,8 @@ class Visit(Schema):
     gait: Gait
     similarity: Similarity
     label: Label
-    probability: float | None
+    probability: float | None = Field(description="Provisional, and no finding, unless `device_validated`.")
+    device_validated: bool = True
 
 
 class Change(Schema):
@@ -58,18 +59,22 @@ class Change(Schema):
 
 
 class Progress(Schema):
-    """`changes` compares each visit with the one before, and the last with the first."""
+    """`changes` compares each visit with the one before, and the last with the first.
+
+    A measure has no change where a visit is too short for it, or the bundle has no estimate of its noise.
+    """
 
     visits: list[Visit]
     changes: list[Change]
     summary: str
     warnings: list[Note]
+    healthy_ranges: dict[str, tuple[float, float]] = Field({}, description="By field of `gait`.")
     noise_method: str = NOISE_METHOD
     bundle: BundleId
     notice: str = NOTICE
 
 
-def measures_of(gait: Gait, similarity: Similarity) -> dict[str, float]:
+def measures_of(gait: Gait, similarity: Similarity) -> dict[str, float | None]:
     return {name: similarity.score if name == "similarity" else getattr(gait, name) for name in MEASURES}
 
 
@@ -81,40 +86,73 @@ def track_progress(pipeline: Pipeline, walks: Iterable[Recording]) -> Progress:
             raise RefusalError("too_long", "The walks last over three hours together. Send fewer or shorter ones.", 413)
     if not 2 <= len(recordings) <= MOST_VISITS:
         raise RefusalError("bad_option", f"Progress takes 2 to {MOST_VISITS} walks of one person, oldest first.")
-    warnings = []
-    if len({(recording.device, recording.layout) for recording in recordings}) > 1:
-        message = (
-            "The walks come from different insoles. Their total forces are compared, but a change may be the device's."
-        )
-        warnings.append(Note(code="mixed_devices", message=message))
-        recordings = [recording.totals_only() for recording in recordings]
-    visits, specs = [], []
+    mixed = _mixed_devices(recordings)
+    results, spec = _assess_alike(pipeline, [each.totals_only() for each in recordings] if mixed else recordings)
+    if not spec.stride_noise:
+        raise RefusalError("no_noise_estimate", "This bundle's training walks were too short to estimate noise from.")
+    visits = [_visit(number, result) for number, result in enumerate(results, 1)]
+    pairs = [*pairwise(visits), *([(visits[0], visits[-1])] if len(visits) > 2 else [])]
+    changes = [
+        change for names in (MEASURES,) for before, after in pairs for change in _changes(before, after, names, spec)
+    ]
+    summary = _summarise([change for change in changes if (change.from_visit, change.to_visit) == (1, len(visits))])
+    if recordings[0].device != recordings[-1].device:
+        summary += " These two come from different devices, which may be the cause of any change."
+    unvalidated = [note for visit in visits for note in visit.warnings if note.code == "device_not_validated"]
+    return Progress(
+        visits=visits,
+        changes=changes,
+        summary=summary,
+        warnings=mixed + unvalidated[:1],
+        healthy_ranges=results[-1].healthy_ranges,
+        bundle=pipeline.bundle.id,
+    )
+
+
+def _mixed_devices(recordings: Sequence[Recording]) -> list[Note]:
+    if len({(recording.device, recording.layout) for recording in recordings}) == 1:
+        return []
+    devices = dict.fromkeys(recording.device for recording in recordings)
+    named = ", ".join(devices) if len(devices) > 1 else "16 sensors, and one force a foot"
+    message = (
+        f"The walks come from different insoles ({named}). "
+        "Their total forces are compared, but a change may be the device's."
+    )
+    return [Note(code="mixed_devices", message=message)]
+
+
+def _assess_alike(pipeline: Pipeline, recordings: Sequence[Recording]) -> tuple[list[Assessment], LayoutSpec]:
+    """All on one layout: where only the total forces of one walk can be judged, so are those of the rest."""
+    results, specs = [], {}
     for number, recording in enumerate(recordings, 1):
         try:
             assessed = pipeline.assess(recording, "none", sections="diagnosis")
         except RefusalError as refusal:
             raise refusal.about(f"Walk {number}") from None
-        result = assessed.assessment
-        shared = {name: getattr(result, name) for name in ("recording", "warnings", "gait", "similarity")}
-        diagnosis = result.require_diagnosis()
-        visits.append(Visit(number=number, label=diagnosis.label, probability=diagnosis.probability, **shared))
-        specs.append(assessed.spec)
-    if any(spec is not specs[0] for spec in specs):
-        return track_progress(pipeline, [recording.totals_only() for recording in recordings])
-    if not specs[0].stride_noise:
-        raise RefusalError("no_noise_estimate", "This bundle's training walks were too short to estimate noise from.")
-    pairs = [*pairwise(visits), *([(visits[0], visits[-1])] if len(visits) > 2 else [])]
-    changes = [change for before, after in pairs for change in _changes(before, after, specs[0])]
-    summary = _summarise(changes[-len(MEASURES) :])
-    return Progress(visits=visits, changes=changes, summary=summary, warnings=warnings, bundle=pipeline.bundle.id)
+        results.append(assessed.assessment)
+        specs[assessed.walk.layout] = assessed.spec
+    if len(specs) > 1:
+        return _assess_alike(pipeline, [recording.totals_only() for recording in recordings])
+    return results, assessed.spec
 
 
-def _changes(first: Visit, second: Visit, spec: LayoutSpec) -> list[Change]:
-    before, after = measures_of(first.gait, first.similarity), measures_of(second.gait, second.similarity)
+def _visit(number: int, result: Assessment) -> Visit:
+    shared = {
+        name: getattr(result, name) for name in ("recording", "warnings", "gait", "similarity", "device_validated")
+    }
+    diagnosis = result.require_diagnosis()
+    return Visit(number=number, label=diagnosis.label, probability=diagnosis.probability, **shared)
+
+
+def _changes(first: Visit, second: Visit, names: Iterable[str], spec: LayoutSpec) -> list[Change]:
+    earlier, later = measures_of(first.gait, first.similarity), measures_of(second.gait, second.similarity)
     changes = []
-    for name, (label, unit) in MEASURES.items():
+    for name in names:
+        before, after, (label, unit) = earlier[name], later[name], MEASURES[name]
+        if before is None or after is None or name not in spec.stride_noise:
+            continue
         noise = 1.96 * spec.stride_noise[name] * float(np.sqrt(1 / first.gait.strides + 1 / second.gait.strides))
-        change = after[name] - before[name]
+        change = after - before
         changes.append(
             Change(
                 measure=name,
@@ -122,8 +160,8 @@ def _changes(first: Visit, second: Visit, spec: LayoutSpec) -> list[Change]:
                 unit=unit,
                 from_visit=first.number,
                 to_visit=second.number,
-                before=before[name],
-                after=after[name],
+                before=before,
+                after=after,
                 change=change,
                 noise=noise,
                 exceeds_noise=abs(change) > noise,
