@@ -1,13 +1,13 @@
-"""Your own service, with GaitLens inside it. Start it in this folder with `bentoml serve`."""
+"""Your own service, with GaitLens inside it. In this folder, run `bentoml serve` or `bentoml build`."""
 
 from pathlib import Path
 
 import bentoml
 
-from gaitlens.service import GaitLens
+from gaitlens.service import GaitLens, bento_image
 
 
-@bentoml.service
+@bentoml.service(image=bento_image())  # without it, `bentoml build` leaves GaitLens out
 class Triage:
     gait = bentoml.depends(GaitLens)
 

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from gaitlens import __version__
-from gaitlens.cli import batch, rules, serve, training, walks
+from gaitlens.cli import batch, predict, rules, serve, training, walks
 from gaitlens.cli.options import errors
 from gaitlens.errors import RefusalError
 from gaitlens.threads import use_one_thread
@@ -17,7 +17,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,  # they would print local variables, and so patient data
 )
-for module in (walks, serve, batch, training):
+for module in (walks, serve, batch, predict, training):
     for command in module.COMMANDS:
         app.command()(command)
 app.add_typer(rules.app, name="rules")

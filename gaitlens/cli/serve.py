@@ -1,4 +1,4 @@
-"""`gaitlens serve`."""
+"""`gaitlens serve` and `gaitlens build`."""
 
 import os
 import socket
@@ -7,8 +7,12 @@ from typing import Annotated
 
 import typer
 
-from gaitlens.cli.options import BundleFlag
+from gaitlens.cli.options import AsJson, BundleFlag, errors, show
 from gaitlens.errors import RefusalError
+
+ModelFlag = Annotated[
+    str | None, typer.Option("--model", help="A table model's file or model-store tag, in place of a gait bundle.")
+]
 
 
 def serve(
@@ -18,6 +22,7 @@ def serve(
         int | None, typer.Option(min=1, help="Worker processes; each uses one core. 1 if not given.")
     ] = None,
     bundle: BundleFlag = None,
+    model: ModelFlag = None,
 ) -> None:
     """Start the HTTP service and its web page."""
     from gaitlens.runtime.bundle import BUNDLE_VARIABLE, load_bundle, resolve
@@ -25,15 +30,46 @@ def serve(
 
     # A worker that cannot start is started again without end, so what can be wrong is checked here first.
     Settings.from_environment().trusted_issuers()
-    tag = load_bundle(bundle).id.tag
+    _require_one(bundle, model)
+    if model is None:
+        tag, place = load_bundle(bundle).id.tag, Path(resolve(bundle))
+        os.environ[BUNDLE_VARIABLE] = tag if tag and not place.exists() else str(place.absolute())
+    else:
+        from gaitlens.runtime.table_files import MODEL_VARIABLE
+        from gaitlens.runtime.table_model import TableModel
+
+        os.environ[MODEL_VARIABLE] = str(TableModel(model).file.absolute())
     address = _free_address(host, port)
-    os.environ[BUNDLE_VARIABLE] = tag or str(Path(resolve(bundle)).absolute())
     if workers:
         os.environ["GAITLENS_WORKERS"] = str(workers)
 
-    from gaitlens.service import GaitLens
+    from gaitlens.service.bento import GaitLens
+    from gaitlens.service.private import private
+    from gaitlens.service.table_bento import TableService
 
-    GaitLens.serve_http(host=address, port=port)  # type: ignore[attr-defined]
+    private("serve_http")(GaitLens if model is None else TableService, host=address, port=port)
+
+
+def build(
+    bundle: BundleFlag = None,
+    model: ModelFlag = None,
+    name: Annotated[
+        str | None, typer.Option(help="The bento's NAME or NAME:VERSION. Else gaitlens, or the table model's name.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Build a bento that holds GaitLens and a bundle or a table model, and print its tag."""
+    from gaitlens.service.building import build_bento
+
+    _require_one(bundle, model)
+    built = build_bento(bundle, model, name)
+    show(built, as_json, lambda _: print(built.tag))
+    errors.print(f"Next: `bentoml serve {built.tag}`, or `bentoml containerize {built.tag}`.", soft_wrap=True)
+
+
+def _require_one(bundle: str | None, model: str | None) -> None:
+    if bundle is not None and model is not None:
+        raise RefusalError("bad_option", "Give --bundle for gait or --model for a table, but not both.")
 
 
 def _free_address(host: str, port: int) -> str:
@@ -46,4 +82,4 @@ def _free_address(host: str, port: int) -> str:
     return str(address[0])
 
 
-COMMANDS = (serve,)
+COMMANDS = (serve, build)

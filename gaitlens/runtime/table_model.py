@@ -49,6 +49,10 @@ class TablePrediction(Schema):
     warnings: list[Note] = []
 
 
+class TablePredictions(Schema):
+    predictions: list[TablePrediction] = Field(description="In the order of the rows.")
+
+
 class TableModel:
     """Loads what `export_table_model` wrote, from a file or by its tag in the BentoML model store."""
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from bentoml._internal.server.http.traffic import TimeoutMiddleware
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
@@ -13,9 +12,10 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from gaitlens.errors import RefusalError
-from gaitlens.service import cds, fhir, page, v1
+from gaitlens.service import fhir
 from gaitlens.service.guard import Guard, logger, refuse_plainly
 from gaitlens.service.openapi import openapi_endpoints
+from gaitlens.service.private import private
 from gaitlens.service.settings import Settings
 from gaitlens.service.worker import listens_beyond_loopback
 
@@ -26,7 +26,7 @@ _BETWEEN_SERVICES = (b"content-type", b"application/vnd.bentoml+pickle")
 def mount(service: Any, build_bentoml_app: Callable[[], Starlette], is_main: bool) -> ASGIApp:
     """The worker's whole application. `is_main` is false where we are another service's dependency."""
     settings = Settings.from_environment()
-    routes = _routes(settings)
+    routes = _routes(service, settings)
     ours: ASGIApp = Starlette(routes=routes, exception_handlers={HTTPException: _no_such_route})
     if settings.cors_origins:
         headers = ["Authorization", "Content-Type", "X-API-Key"]
@@ -47,7 +47,8 @@ def mount(service: Any, build_bentoml_app: Callable[[], Starlette], is_main: boo
     service.middlewares[:] = [(inside, {})]
     measured, known = build_bentoml_app(), _BENTOML_PATHS | {route.path for route in routes}
     # It keeps some 5 kB of each request for the whole timeout, so memory would grow with the load. Guard has its own.
-    measured.user_middleware[:] = [each for each in measured.user_middleware if each.cls is not TimeoutMiddleware]
+    timeout = private("TimeoutMiddleware")
+    measured.user_middleware[:] = [each for each in measured.user_middleware if each.cls is not timeout]
 
     async def outside(scope: Scope, receive: Receive, send: Send) -> None:
         # BentoML labels its metrics by path, and a stray path such as /fhir/Patient/123 names a person.
@@ -56,14 +57,10 @@ def mount(service: Any, build_bentoml_app: Callable[[], Starlette], is_main: boo
     return outside
 
 
-def _routes(settings: Settings) -> list[Route]:
+def _routes(service: Any, settings: Settings) -> list[Route]:
     guard = Guard(settings)
-    endpoints = [
-        *v1.endpoints(guard),
-        *fhir.endpoints(guard),
-        *cds.endpoints(guard, settings),
-        *page.endpoints(guard, settings),
-    ]
+    endpoints = service.inner.endpoints(guard, settings)
+    documents = openapi_endpoints(endpoints, service.description, keyed=settings.api_key is not None)
     return [
         Route(
             each.path,
@@ -75,7 +72,7 @@ def _routes(settings: Settings) -> list[Route]:
             ),
             methods=[each.method],
         )
-        for each in [*endpoints, *openapi_endpoints(endpoints, keyed=settings.api_key is not None)]
+        for each in [*endpoints, *documents]
     ]
 
 

@@ -1,73 +1,133 @@
-"""The BentoML service. BentoML supervises the workers; `app` answers HTTP.
+"""The BentoML service for gait."""
 
-BentoML's own request handling has no size limit, fetches strings as URLs and logs invalid input, so outside
-requests never reach it. The methods below serve other BentoML services, through `bentoml.depends`.
-"""
-
-import os
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import bentoml
-from _bentoml_sdk import Service
-from bentoml._internal.utils.analytics import usage_stats
+from pydantic import ConfigDict, Field, create_model, field_validator
 
-from gaitlens.errors import RefusalError
-from gaitlens.threads import use_one_thread
+from gaitlens.reading.options import ReadOptions
+from gaitlens.service.fronted import fronted_service, refusing_as_bentoml
 
-# Whoever starts the service imports this module first. BentoML may already have cached the old answer.
-os.environ["BENTOML_DO_NOT_TRACK"] = "true"
-usage_stats.do_not_track.cache_clear()
-# BentoML reads this only to stop replacing dead workers in a container.
-os.environ.pop("BENTOML_CONTAINERIZED", None)
-use_one_thread()
+if TYPE_CHECKING:
+    from gaitlens.service.endpoints import Endpoint
+    from gaitlens.service.guard import Guard
+    from gaitlens.service.settings import Settings
 
-
-class _FrontedService(Service):  # type: ignore[misc]
-    def to_asgi(self, is_main: bool = True) -> Any:
-        from gaitlens.service.app import mount  # only workers need numpy and the models
-
-        return mount(self, lambda: super(_FrontedService, self).to_asgi(is_main), is_main)
+Answer = dict[str, Any]
+_DESCRIPTION = "Explainable assessment of Parkinson's disease from foot forces. For research use. Not a diagnosis."
+# BentoML's client can only POST.
+_CARD_ROUTE = "/v1/model-card"
 
 
-@bentoml.service(
-    name="gaitlens",
-    description="Explainable assessment of Parkinson's disease from foot forces. For research use.",
-    service_class=_FrontedService,
-    # Naming no distribution skips BentoML's build-essential and git, which no dependency needs.
-    image=bentoml.images.Image(base_image="python:3.11-slim", distro="", python_version="3.11"),
-    workers=int(os.environ.get("GAITLENS_WORKERS", "1")),
-    traffic={"timeout": 300},
-    logging={"access": {"enabled": False}},  # it would log paths and headers as the client wrote them
-)
+class _Arguments(bentoml.IODescriptor):  # type: ignore[misc]
+    model_config = ConfigDict(extra="forbid")  # or the client would drop a misspelt option in silence
+
+    @field_validator("right_file", mode="before", check_fields=False)
+    @classmethod
+    def _one_or_many(cls, given: Any) -> list[Any]:
+        return _as_list(given)
+
+
+def _route(name: str, files: Any = Path, right_file: bool = True) -> Any:
+    """As `bentoml.api`, with every option that the HTTP route takes."""
+    fields: dict[str, Any] = {
+        "file": (files, ...),
+        "explain": (str, Field("standard", description="none, standard or full.")),
+        "pretest_probability": (float | None, None),
+        # A list, because BentoML's client fails on a file that is None.
+        **({"right_file": (list[Path], [])} if right_file else {}),
+        **{
+            option: (field.annotation, Field(None, description=field.description))
+            for option, field in ReadOptions.model_fields.items()
+        },
+    }
+    return bentoml.api(route=f"/v1/{name}", input_spec=create_model("Input", __base__=_Arguments, **fields))
+
+
+@fronted_service("gaitlens", _DESCRIPTION)
 class GaitLens:
+    """Each method takes the options of the HTTP route of its name, and returns that route's JSON as a dict."""
+
     def __init__(self) -> None:
         from gaitlens.service.worker import served_pipeline
 
         # BentoML reports ready only after this returns.
         self._pipeline = served_pipeline()
 
-    @bentoml.api(route="/v1/assess")
-    def assess(self, file: Path, explain: str = "standard", pretest_probability: float | None = None) -> dict[str, Any]:
+    @staticmethod
+    def endpoints(guard: "Guard", settings: "Settings") -> list["Endpoint"]:
+        from gaitlens.service import cds, fhir, page, v1
+
+        versioned = v1.endpoints(guard)
+        [card] = (each for each in versioned if each.path == "/v1/models")
+        return [
+            *versioned,
+            replace(card, method="POST", path=_CARD_ROUTE, summary=""),
+            *fhir.endpoints(guard),
+            *cds.endpoints(guard, settings),
+            *page.endpoints(guard, settings),
+        ]
+
+    @_route("assess")
+    def assess(
+        self, file: Path, explain: str = "standard", pretest_probability: float | None = None, **options: Any
+    ) -> Answer:
         """The whole Assessment of one recording."""
-        return self._run(file, explain, pretest_probability, "both")
+        return _answer("assess", file, explain=explain, pretest_probability=pretest_probability, **options)
 
-    @bentoml.api(route="/v1/diagnose")
+    @_route("diagnose")
     def diagnose(
-        self, file: Path, explain: str = "standard", pretest_probability: float | None = None
-    ) -> dict[str, Any]:
+        self, file: Path, explain: str = "standard", pretest_probability: float | None = None, **options: Any
+    ) -> Answer:
         """The Assessment without its severity section."""
-        return self._run(file, explain, pretest_probability, "diagnosis")
+        return _answer("diagnose", file, explain=explain, pretest_probability=pretest_probability, **options)
 
-    @bentoml.api(route="/v1/severity")
-    def severity(self, file: Path, explain: str = "standard") -> dict[str, Any]:
+    @_route("severity")
+    def severity(self, file: Path, explain: str = "standard", **options: Any) -> Answer:
         """The Assessment without its diagnosis section."""
-        return self._run(file, explain, None, "severity")
+        return _answer("severity", file, explain=explain, **options)
 
-    def _run(self, file: Path, explain: Any, pretest: float | None, sections: Any) -> dict[str, Any]:
-        from gaitlens.reading.readers import read
+    @_route("strides")
+    def strides(self, file: Path, **options: Any) -> Answer:
+        """One row a stride."""
+        return _answer("strides", file, **options)
 
-        try:
-            return self._pipeline.assess(read(file), explain, pretest, sections).assessment.model_dump(mode="json")
-        except RefusalError as refusal:
-            raise bentoml.exceptions.InvalidArgument(f"{refusal.code}: {refusal.message}") from None
+    @_route("progress", files=list[Path])
+    def progress(self, file: list[Path], **options: Any) -> Answer:
+        """Change between one person's walks, oldest first."""
+        return _answer("progress", file, **options)
+
+    @_route("activity", right_file=False)
+    def activity(self, file: Path, **options: Any) -> Answer:
+        """The walking activity, from leg IMUs."""
+        return _answer("activity", file, **options)
+
+    @_route("phases", right_file=False)
+    def phases(self, file: Path, **options: Any) -> Answer:
+        """Gait phases, from shank IMUs."""
+        return _answer("phases", file, **options)
+
+    @bentoml.api(route=_CARD_ROUTE)
+    def models(self) -> Answer:
+        """The model card."""
+        from gaitlens.runtime.card import model_card
+
+        return model_card(self._pipeline.bundle).model_dump(mode="json")
+
+
+def _answer(route: str, file: Any, right_file: Any = None, **options: Any) -> Answer:
+    from gaitlens.reading.tables.unpack import load
+    from gaitlens.runtime.asking import FormOptions, check
+    from gaitlens.service.intake import Upload
+    from gaitlens.service.v1 import answer_upload
+
+    with refusing_as_bentoml():
+        lefts, rights = ([load(each) for each in _as_list(files)] for files in (file, right_file))
+        upload = Upload(lefts, [""] * len(lefts), check(FormOptions, options), rights)
+        return answer_upload(f"/v1/{route}", upload).model_dump(mode="json")
+
+
+def _as_list(files: Any) -> list[Any]:
+    return [] if files is None else list(files) if isinstance(files, list | tuple) else [files]

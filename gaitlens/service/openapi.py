@@ -10,7 +10,6 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
 from gaitlens import __version__
-from gaitlens.explain.wording import NOTICE
 from gaitlens.runtime.asking import FormOptions
 from gaitlens.runtime.results import Note
 from gaitlens.service.endpoints import Endpoint
@@ -35,8 +34,8 @@ class Refusal(BaseModel):
     error: Note
 
 
-def openapi_endpoints(endpoints: Sequence[Endpoint], keyed: bool) -> list[Endpoint]:
-    document = cache(lambda: _document([each for each in endpoints if each.summary], keyed))
+def openapi_endpoints(endpoints: Sequence[Endpoint], description: str, keyed: bool) -> list[Endpoint]:
+    document = cache(lambda: _document([each for each in endpoints if each.summary], description, keyed))
 
     async def handler(_: Request) -> Response:
         return JSONResponse(document())
@@ -45,7 +44,7 @@ def openapi_endpoints(endpoints: Sequence[Endpoint], keyed: bool) -> list[Endpoi
     return [Endpoint("GET", path, handler) for path in ("/docs.json", "/openapi.json")]
 
 
-def _document(endpoints: Sequence[Endpoint], keyed: bool) -> dict[str, Any]:
+def _document(endpoints: Sequence[Endpoint], description: str, keyed: bool) -> dict[str, Any]:
     models: dict[type[BaseModel], JsonSchemaMode] = {Refusal: "serialization"}
     models |= {each.answer: "serialization" for each in endpoints if each.answer}
     models |= {each.json: "validation" for each in endpoints if each.json}
@@ -58,12 +57,13 @@ def _document(endpoints: Sequence[Endpoint], keyed: bool) -> dict[str, Any]:
     for each in endpoints:
         refusal = {each.media_type: schema_of(Refusal if each.refuse is refuse_plainly else None)}
         statuses = [status for status in _REFUSALS if status != 412 or each.authenticate]
+        answers = {each.media_type: schema_of(each.answer), **{kind: {} for kind in each.also_answers}}
         operation: dict[str, Any] = {
             "summary": each.summary,
             "operationId": "_".join(part.strip("$").replace("-", "_") for part in each.path.split("/") if part),
             "tags": [each.path.split("/")[1]],
             "responses": {
-                "200": {"description": each.summary, "content": {each.media_type: schema_of(each.answer)}},
+                "200": {"description": each.summary, "content": answers},
                 **{
                     str(status): {"description": _REFUSALS[status], "content": refusal}
                     for status in (statuses if each.method == "POST" else [401, 429] if each.authenticate else [429])
@@ -71,13 +71,14 @@ def _document(endpoints: Sequence[Endpoint], keyed: bool) -> dict[str, Any]:
             },
         }
         if each.method == "POST":
-            form = {"multipart/form-data": {"schema": _form(each.files)}} if each.files else {}
+            form = {"multipart/form-data": {"schema": _form(each.files, each.right_file)}} if each.files else {}
             operation["requestBody"] = {"required": True, "content": {**form, each.media_type: schema_of(each.json)}}
+        if each.method == "POST" or (each.authenticate and each.refuse is refuse_plainly):
             operation["security"] = [{"apiKey": []}] if keyed else []
         paths[each.path] = {each.method.lower(): operation}
     return {
         "openapi": "3.1.0",
-        "info": {"title": "GaitLens", "version": __version__, "description": NOTICE},
+        "info": {"title": "GaitLens", "version": __version__, "description": description},
         "paths": paths,
         "components": {
             "schemas": shared["$defs"],
@@ -86,7 +87,7 @@ def _document(endpoints: Sequence[Endpoint], keyed: bool) -> dict[str, Any]:
     }
 
 
-def _form(files: int) -> dict[str, Any]:
+def _form(files: int, right_file: bool) -> dict[str, Any]:
     file = {"type": "string", "format": "binary"}
     fields = {
         # A form has no null: an option is simply left out.
@@ -94,4 +95,6 @@ def _form(files: int) -> dict[str, Any]:
         for name, field in FormOptions.model_json_schema()["properties"].items()
     }
     uploads = file if files == 1 else {"type": "array", "items": file, "minItems": 2, "maxItems": files}
+    if right_file:
+        fields["right_file"] = {**uploads, "description": "The right foot, if `file` holds only the left."}
     return {"type": "object", "required": ["file"], "properties": {"file": uploads, **fields}}

@@ -8,15 +8,13 @@ import os
 import shutil
 import ssl
 import subprocess
-import tomllib
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-import yaml
 
 from tests.service.conformance import values_in
-from tests.support import BIN, ROOT, cli, need, started, wait_until
+from tests.support import BIN, cli, need, started, wait_until
 
 IMAGE = "gaitlens:test"
 STAND_IN_PACKAGES = "python3,python3-pip,python3-venv,python-is-python3,ca-certificates"
@@ -28,11 +26,6 @@ answer, page = (client.post(route, files=files).json() for route in ("/v1/assess
 print(json.dumps([answer, page["view"], os.getuid(), bool(importlib.util.find_spec("torch")), socket.if_nameindex()]))
 """
 READY = "import httpx; httpx.get('http://127.0.0.1:3000/readyz').raise_for_status()"
-
-
-def test_the_image_asks_for_the_versions_that_the_package_does():
-    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    assert set(yaml.safe_load((ROOT / "bentofile.yaml").read_text())["python"]["packages"]) <= set(declared)
 
 
 def run(*command, **options):
@@ -93,7 +86,7 @@ def test_the_container_answers_as_the_command_line_does(tmp_path, monkeypatch, w
     monkeypatch.setenv("CONTAINERS_STORAGE_CONF", str(tmp_path / "storage.conf"))
     monkeypatch.setenv("BUILDAH_ISOLATION", "chroot")
     monkeypatch.setenv("BENTOML_HOME", str(tmp_path / "bentoml"))
-    run(BIN / "bentoml", "build", cwd=ROOT)
+    cli("build", cwd=tmp_path)
     engine = in_docker if shutil.which("docker") and succeeds("docker", "info") else in_buildah
     with engine(tmp_path) as (inside, size):
         wait_until(lambda: succeeds(*inside, "python", "-c", READY), "the service")

@@ -1,6 +1,7 @@
 """A made-up table of customers, with text, gaps and a column that no model should read."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from gaitlens.models import IT2FNNClassifier
 
+# Exported from `fitted`, and never rewritten: it is also the stored sample of format 2.
+MODEL = Path(__file__).parents[1] / "stored" / "v2" / "table.onnx"
 NUMBERS = ["age", "income (€)"]
 
 

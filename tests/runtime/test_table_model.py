@@ -5,7 +5,6 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 from math import comb
-from pathlib import Path
 
 import numpy as np
 import onnx
@@ -28,11 +27,10 @@ import gaitlens
 import gaitlens.converters
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
 from gaitlens.training.tables import typical_rows
-from tests.runtime.tables import customers, fitted, pipeline
+from tests.runtime.tables import MODEL, customers, fitted, pipeline
 
 IRIS, SPECIES = load_iris(return_X_y=True, as_frame=True)
 TABLE, LABELS = customers()
-STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.fixture
@@ -210,12 +208,12 @@ def test_it2_fnn_conditions_are_its_own_in_the_tables_units(exported):
 def test_a_bad_cell_is_named_and_not_quoted(change, message):
     row = TABLE.iloc[0].to_dict()
     with pytest.raises(gaitlens.RefusalError, match=message) as refusal:
-        gaitlens.TableModel(STORED / "v2" / "table.onnx").predict([row, row | change])
+        gaitlens.TableModel(MODEL).predict([row, row | change])
     assert "secret" not in refusal.value.message
 
 
 def test_an_unseen_category_is_warned_of_and_a_code_may_come_as_text():
-    served, row = gaitlens.TableModel(STORED / "v2" / "table.onnx"), TABLE.iloc[0].to_dict() | {"plan": 2}
+    served, row = gaitlens.TableModel(MODEL), TABLE.iloc[0].to_dict() | {"plan": 2}
     usual, spelled, new = served.predict([row, row | {"plan": "2.0"}, row | {"city": "Rome"}], explain="none")
     assert spelled == usual
     assert (usual.warnings, usual.rules, usual.shap) == ([], [], None)
@@ -271,18 +269,18 @@ def test_sampled_values_are_shaps_own_in_any_thread_and_leave_numpys_generator_a
         lambda rows: served.predict_proba(rows)[:, best], np.array(served.spec.background), seed=0
     )(row[None], max_evals=8 * 31, silent=True)
     np.testing.assert_allclose(list(answer.shap.values.values()), oracle.values[0], atol=1e-6)
-    mixed_row = gaitlens.TableModel(STORED / "v2" / "table.onnx").predict(TABLE.iloc[0])
+    mixed_row = gaitlens.TableModel(MODEL).predict(TABLE.iloc[0])
     assert mixed_row.shap.to_explanation().data[2] == TABLE["city"][0]
 
 
 def test_a_stored_model_of_format_2_gives_its_numbers():
     row = {"age": None, "city": "Oslo", "income (€)": 48_000, "plan": 2, "member": True}
-    answer = gaitlens.TableModel(STORED / "v2" / "table.onnx").predict(row)
+    answer = gaitlens.TableModel(MODEL).predict(row)
     assert (answer.probabilities["leaves"], answer.shap.values["city"]) == pytest.approx((0.988302, 0.491163), abs=1e-6)
 
 
 def test_a_file_that_is_absent_damaged_or_too_new_is_refused(tmp_path):
-    graph, path = onnx.load(STORED / "v2" / "table.onnx"), tmp_path / "model.onnx"
+    graph, path = onnx.load(MODEL), tmp_path / "model.onnx"
     with pytest.raises(FileNotFoundError, match="neither a file nor"):
         gaitlens.TableModel(path)
     onnx.helper.set_model_props(graph, {"gaitlens": '{"format_version": 3}'})

@@ -1,0 +1,46 @@
+"""Builds a bento from the installed package, in any folder."""
+
+import re
+import tempfile
+from pathlib import Path
+
+import bentoml
+
+from gaitlens.errors import RefusalError
+from gaitlens.runtime.bundle import load_bundle, resolve
+from gaitlens.runtime.table_model import TableModel
+from gaitlens.schema import Schema
+from gaitlens.service.bento import GaitLens
+from gaitlens.service.image import bento_image
+from gaitlens.service.table_bento import TableService
+
+
+class Built(Schema):
+    tag: str
+    path: str
+
+
+def build_bento(bundle: str | None = None, model: str | None = None, name: str | None = None) -> Built:
+    """It holds the table model if there is one, and else the bundle. `name` may end in a version, after a colon."""
+    image = bento_image()
+    if model is None:
+        load_bundle(bundle)
+        service, usual_name = GaitLens, "gaitlens"
+        # BentoML changes the working folder while it builds.
+        place = Path(resolve(bundle))
+        image.bundle = place.absolute() if place.exists() else resolve(bundle)
+    else:
+        table = TableModel(model)
+        stem = table.tag.partition(":")[0] if table.tag else table.file.stem
+        service, usual_name = TableService, re.sub(r"[^a-z0-9]+", "_", stem.lower())[:63].strip("_") or "table"
+        image.model = str(table.file.absolute())
+    name, _, version = (name or usual_name).partition(":")
+    before, service.image = service.image, image
+    try:
+        with tempfile.TemporaryDirectory() as nothing:
+            bento = bentoml.bentos.build(service.import_string, name=name, version=version or None, build_ctx=nothing)
+    except (bentoml.exceptions.BentoMLException, ValueError) as error:
+        raise RefusalError("bad_option", f"BentoML did not build the bento: {error} Try another --name.") from None
+    finally:
+        service.image = before
+    return Built(tag=str(bento.tag), path=bento.path)

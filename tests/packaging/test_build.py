@@ -1,0 +1,55 @@
+"""What a bento holds. test_install.py serves them from a clean environment."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from gaitlens.runtime.bundle import load_bundle
+from gaitlens.service.image import serving_requirements
+from tests.runtime.tables import MODEL
+from tests.support import BIN, ROOT, cli
+
+OLD_BUNDLE = ROOT / "tests" / "stored" / "v1" / "bundle"
+
+
+@pytest.fixture(autouse=True)
+def own_store(tmp_path, monkeypatch):
+    monkeypatch.setenv("BENTOML_HOME", str(tmp_path / "bentoml"))
+
+
+def requirements_of(bento):
+    return (bento / "env" / "python" / "requirements.txt").read_text().split()
+
+
+def test_a_bundles_tag_is_packed_with_the_package(tmp_path):
+    save = f"import gaitlens; print(gaitlens.save_to_store('lab', {str(OLD_BUNDLE)!r}))"
+    tag = subprocess.check_output([sys.executable, "-c", save], text=True).strip()
+    (tmp_path / "patients.csv").write_text("not for the bento")
+    built = json.loads(cli("build", "--bundle", "lab:latest", "--name", "lab:2", "--json", cwd=tmp_path).stdout)
+    source = Path(built["path"], "src")
+    assert (built["tag"], sorted(each.name for each in source.iterdir())) == ("lab:2", ["bentofile.yaml", "gaitlens"])
+    packed = load_bundle(source / "gaitlens" / "pretrained").id
+    assert (packed.sha256, packed.tag) == (load_bundle(OLD_BUNDLE).id.sha256, tag)
+
+
+def test_a_table_model_is_packed_with_the_packages_own_bounds(tmp_path):
+    built = json.loads(cli("build", "--model", MODEL, "--json", cwd=tmp_path).stdout)
+    assert Path(built["path"], "src", "gaitlens", "table.onnx").read_bytes() == MODEL.read_bytes()
+    *ours, bentomls = requirements_of(Path(built["path"]))
+    assert set(ours) < set(tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    assert {"onnxruntime", "numpy"} <= {each.partition(">")[0] for each in ours}
+    assert bentomls.startswith("bentoml==")
+
+
+def test_a_service_that_depends_on_ours_packs_it(tmp_path):
+    folder = shutil.copytree(ROOT / "examples" / "depends", tmp_path / "depends")
+    subprocess.run([BIN / "bentoml", "build", "--version", "1"], cwd=folder, check=True, capture_output=True)
+    bento = tmp_path / "bentoml" / "bentos" / "triage" / "1"
+    assert load_bundle(bento / "src" / "gaitlens" / "pretrained").id == load_bundle().id
+    assert (bento / "src" / "service.py").is_file()
+    assert set(serving_requirements()) < set(requirements_of(bento))

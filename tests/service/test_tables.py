@@ -1,0 +1,84 @@
+"""A table model behind `gaitlens serve --model`."""
+
+import json
+import subprocess
+import sys
+
+import bentoml
+import jsonschema
+import pytest
+
+import gaitlens
+from gaitlens.service import tables
+from tests.runtime.tables import MODEL, customers
+from tests.support import BIN, running_service
+
+KEY = "a-key-for-this-test"
+ROWS = json.loads(customers()[0][:30].to_json(orient="records"))
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    """By its tag, with a key."""
+    folder = tmp_path_factory.mktemp("table")
+    save = f"import gaitlens; gaitlens.TableModel({str(MODEL)!r}).save_to_store('churn')"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BENTOML_HOME", str(folder / "bentoml"))
+        subprocess.run([sys.executable, "-c", save], check=True)
+    with running_service(folder, (BIN / "gaitlens", "serve", "--model", "churn:latest"), GAITLENS_API_KEY=KEY) as it:
+        yield it
+
+
+def post(served, **body):
+    return served.client.post("/v1/predict", json=body, headers={"X-API-Key": KEY})
+
+
+def test_bentomls_client_gets_what_python_does(served):
+    rows = customers()[0][:30]
+    assert rows["age"].isna().any()
+    with bentoml.SyncHTTPClient(served.url, token=KEY) as client:
+        for explain in ("standard", "none"):
+            expected = [each.model_dump() for each in gaitlens.TableModel(MODEL).predict(rows, explain=explain)]
+            assert client.predict(rows=rows.to_dict("records"), explain=explain) == {"predictions": expected}
+    assert post(served, rows=[]).json() == {"predictions": []}
+
+
+def test_bad_rows_are_refused_counted_and_not_logged(served):
+    lacking = {name: cell for name, cell in ROWS[0].items() if name != "plan"}
+    for rows, message in (
+        ([ROWS[0], lacking], "Row 2: The model needs columns that were not given: plan."),
+        ([ROWS[0] | {"age": "Ada Example"}], "Row 1: age must be a finite number."),
+        (["Ada Example"], "rows.0: Input should be a valid dictionary."),
+        ([{}] * 10_001, "rows: List should have at most 10000 items"),
+    ):
+        response = post(served, rows=rows)
+        assert response.status_code == 422
+        assert response.json()["error"]["message"].startswith(message)
+    assert served.client.post("/v1/predict", json={"rows": ROWS}).status_code == 401
+    assert served.client.get("/v1/models").status_code == 401
+    label = post(served, rows=ROWS[:1]).json()["predictions"][0]["label"]
+    metrics = served.client.get("/metrics").text
+    assert 'gaitlens_refusals_total{code="bad_arrays"} 2' in metrics
+    assert f'gaitlens_labels_total{{label="{label}",layout="table"}}' in metrics
+    assert "Ada" not in served.log
+
+
+def test_the_openapi_document_is_typed_from_the_columns(served):
+    document = served.client.get("/openapi.json").json()
+
+    def fits(body, name):
+        schema = {"$ref": f"#/components/schemas/{name}", "components": document["components"]}
+        return jsonschema.Draft202012Validator(schema).is_valid(body)
+
+    assert document["components"]["schemas"]["Row"]["required"] == ["age", "city", "income (€)", "plan", "member"]
+    assert fits({"rows": ROWS}, "Rows")
+    assert fits(post(served, rows=ROWS).json(), "TablePredictions")
+    for change in ({"plan": 4}, {"plan": None}, {"age": "old"}, {"city": 3}):
+        assert not fits({"rows": [ROWS[0] | change]}, "Rows")
+    assert "swagger-ui" in served.client.get("/", follow_redirects=True).text
+
+
+def test_a_request_that_would_hold_the_worker_too_long_is_refused(monkeypatch):
+    monkeypatch.setattr(tables, "served_model", lambda: gaitlens.TableModel(MODEL))
+    with pytest.raises(gaitlens.RefusalError, match="Send fewer"):
+        tables.predict(tables.Rows(rows=ROWS), timeout_s=-1)
