@@ -1,36 +1,138 @@
-"""An Assessment as a CDS Hooks card."""
+"""An Assessment as a CDS Hooks card, or the reason why there is none."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from gaitlens.explain.wording import FINDINGS, percent
+from gaitlens.ehr.writing import further_warnings, limits
+from gaitlens.explain.rules import quantity, quantity_range
+from gaitlens.explain.wording import FINDINGS, NOTICE, percent
+from gaitlens.reading.devices import UNKNOWN
+from gaitlens.runtime.progress import Progress
 from gaitlens.runtime.results import Assessment
+from gaitlens.signals.measures import GAIT_MEASURES
+
+Card = dict[str, Any]
+_MAIN_MEASURES = (
+    "stride_time_s",
+    "cadence_steps_per_min",
+    "stance_pct",
+    "double_support_pct",
+    "stride_time_cv_pct",
+    "swing_asymmetry_pct",
+)
+_RECORD_AGAIN = (
+    "To record again: have the person walk steadily on level ground at their own pace for two minutes, with "
+    "both feet recorded, and file the device's own export unchanged."
+)
+# Markdown's own marks, and what GitHub's flavour of it would turn into a link.
+_MARKUP = re.compile(r"[\\`*_\[\]<>#|~&!@]|:(?=//)|(?<=www)\.", re.IGNORECASE)
 
 
-def card(result: Assessment, time: str | None) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Unusable:
+    time: str | None
+    why: str
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """With the recording made at `time`."""
+
+    time: str | None
+    progress: Progress
+
+
+def card(
+    result: Assessment,
+    time: str | None,
+    comparison: Comparison | None = None,
+    passed_over: Sequence[Unusable] = (),
+    cautions: Sequence[str] = (),
+) -> Card:
+    """`passed_over` are newer recordings. `cautions` are about the search, where warnings are about the walk."""
     diagnosis = result.require_diagnosis()
-    sure = (
-        "" if diagnosis.probability is None else f" (probability of parkinsonian gait {percent(diagnosis.probability)})"
-    )
-    recorded = f"Recorded on {time[:10]}." if time else "The recording has no date."
-    lines = [_plain(diagnosis.summary), "", recorded]
-    if result.severity and result.severity.stage:
-        plausible = ", ".join(f"{stage:g}" for stage in result.severity.plausible_stages)
-        lines += [
-            "",
-            f"Likeliest Hoehn and Yahr stage: {result.severity.stage:g} (weak evidence; plausible: {plausible}).",
-        ]
-    warnings = [warning.message for warning in result.warnings if warning.message not in diagnosis.summary]
-    for title, items in (("Main reasons", diagnosis.main_factors), ("Warnings", warnings)):
-        lines += ["", f"**{title}**", "", *(f"- {_plain(item)}" for item in items)] if items else []
+    paragraphs = [
+        _plain(diagnosis.summary),
+        f"Recorded on {time[:10]}." if time else "The recording has no date.",
+        *_listed("Newer recordings that cannot be assessed", [_why(each) for each in passed_over]),
+        *([_RECORD_AGAIN] if passed_over else []),
+        *(_findings(result) if result.device_validated else _measures(result)),
+        *(_change(comparison) if comparison else []),
+        *_listed("Warnings", [*further_warnings(result), *cautions]),
+        _plain(limits(result)),
+    ]
+    summary = f"{_headline(result)} {'Not the latest walk. ' if passed_over else ''}Research use only."
+    return _card(summary, paragraphs, "warning" if diagnosis.label == "parkinsonian" else "info")
+
+
+def unusable_card(recordings: Sequence[Unusable], cautions: Sequence[str] = ()) -> Card:
+    paragraphs = [*_listed("Why", [_why(each) for each in recordings]), _RECORD_AGAIN, *_listed("Warnings", cautions)]
+    summary = "The gait recording cannot be assessed: record the walk again. Research use only."
+    return _card(summary, [*paragraphs, NOTICE], "info")
+
+
+def _card(summary: str, paragraphs: Sequence[str], indicator: str) -> Card:
     return {
-        "summary": f"{FINDINGS[diagnosis.label]}{sure}. Research use only.",
-        "detail": "\n".join([*lines, "", f"{diagnosis.limits} {result.notice}"]),
-        "indicator": "warning" if diagnosis.label == "parkinsonian" else "info",
+        "summary": summary,
+        "detail": "\n\n".join(paragraphs),
+        "indicator": indicator,
         "source": {"label": "GaitLens"},
     }
 
 
+def _headline(result: Assessment) -> str:
+    diagnosis, gait = result.require_diagnosis(), result.gait
+    if not result.device_validated:
+        measures = f"Stride time {gait.stride_time_s:.2f} s, cadence {gait.cadence_steps_per_min:.0f}/min."
+        return f"{measures} Calibrate this device: until then, inconclusive."
+    if diagnosis.probability is None:
+        return f"{FINDINGS[diagnosis.label]}."
+    return f"{FINDINGS[diagnosis.label]} (probability of parkinsonian gait {percent(diagnosis.probability)})."
+
+
+def _findings(result: Assessment) -> list[str]:
+    reasons, severity = _listed("Main reasons", result.require_diagnosis().main_factors), result.severity
+    if severity is None or severity.stage is None:
+        return reasons
+    plausible = ", ".join(f"{stage:g}" for stage in severity.plausible_stages)
+    return [*reasons, f"Likeliest Hoehn and Yahr stage: {severity.stage:g} (weak evidence; plausible: {plausible})."]
+
+
+def _measures(result: Assessment) -> list[str]:
+    items = []
+    for name in _MAIN_MEASURES:
+        measure, value, healthy = GAIT_MEASURES[name], getattr(result.gait, name), result.healthy_ranges.get(name)
+        if value is not None:
+            beside = f" (healthy {quantity_range(*healthy, measure.unit)})" if healthy else ""
+            items.append(f"{measure.label}: {quantity(value, measure.unit)}{beside}")
+    return _listed("Gait measures, beside healthy ranges from another device", items)
+
+
+def _change(comparison: Comparison) -> list[str]:
+    since, progress = f"Since {(comparison.time or '')[:10]}", comparison.progress
+    moved = [
+        f"{each.label} went {each.direction}, from {quantity(each.before, each.unit)} to "
+        f"{quantity(each.after, each.unit)} (noise: {quantity(each.noise, each.unit)})"
+        for each in progress.changes
+        if each.exceeds_noise
+    ]
+    caveats = ["The noise leaves out day-to-day variation and refitting the insoles."] if moved else []
+    if progress.visits[0].recording.device == UNKNOWN:
+        caveats.append("Neither recording names its device. They are compared because their files are of one kind.")
+    unchanged = [f"**{since}, nothing changed by more than measurement noise.**"]
+    return [*(_listed(f"{since}, changed by more than measurement noise", moved) or unchanged), *caveats]
+
+
+def _why(recording: Unusable) -> str:
+    return f"{'Recorded on ' + recording.time[:10] if recording.time else 'Without a date'}: {recording.why}"
+
+
+def _listed(title: str, items: Sequence[str]) -> list[str]:
+    return [f"**{title}**", "\n".join(f"- {_plain(item)}" for item in items)] if items else []
+
+
 def _plain(text: str) -> str:
     """Text that Markdown shows as it is."""
-    return re.sub(r"([\\`*_\[\]<>#|~&!])", r"\\\1", text)
+    return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))

@@ -1,136 +1,112 @@
 """An Observation or a DocumentReference -> a Recording, and whom and when it is about. No URL is fetched."""
 
-import base64
-import hashlib
-from collections import defaultdict
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from gaitlens.arrays import Floats
-from gaitlens.ehr.resources import Component, DocumentReference, Observation, Parameters, Period, SampledData
-from gaitlens.ehr.writing import Context
+from gaitlens.ehr.attachments import chosen_attachments, content_of, match_binaries
+from gaitlens.ehr.resources import Device, DocumentReference, Observation, Period, Reference, refuse_modifiers
+from gaitlens.ehr.samples import read_samples
+from gaitlens.ehr.writing import ID_PATTERN, Context
 from gaitlens.errors import RefusalError
+from gaitlens.reading.devices import LONGEST_NAME, UNKNOWN
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import read
-from gaitlens.reading.readers.plain import force_channel
-from gaitlens.reading.recording import SENSORS_PER_FOOT, Recording, assemble
-from gaitlens.reading.resampling import Track
-from gaitlens.runtime.asking import FormOptions, check
+from gaitlens.reading.recording import Recording
+from gaitlens.runtime.asking import check
 
-_OPTIONS = {"pretestProbability": "pretest_probability", "sampleRate": "sample_rate_hz"}
-_COMPONENTS = (
-    "The Observation needs SampledData components coded force-left and force-right with 1 or 8 dimensions each, "
-    "or force-left-1 to force-right-8 with one each."
-)
+_WITHDRAWN = {"status": ("entered-in-error", "cancelled", "superseded"), "docStatus": ("entered-in-error",)}
+_DEVICE_REFERENCE = re.compile(r"(?:.*/)?Device/(?P<id>[^/]+)(?:/_history/[^/]+)?")
 
 
 @dataclass(frozen=True)
 class Sent:
+    """`original` is the resource as it came, with the elements that we do not read."""
+
     resource: Observation | DocumentReference
     context: Context
+    original: dict[str, Any]
 
-    def recording(self, options: ReadOptions | None = None) -> Recording:
-        if self.resource.status in ("entered-in-error", "cancelled"):
-            raise RefusalError("bad_resource", "The recording's status says that it must not be used.")
+    @property
+    def time(self) -> str | None:
+        time = self.context.time
+        return time.start or time.end if isinstance(time, Period) else time
+
+    def links(self) -> list[str]:
+        """The URLs whose content `recording` needs."""
         if isinstance(self.resource, Observation):
-            return _from_samples(self.resource)
-        inline = [content.attachment.data for content in self.resource.content if content.attachment.data]
-        if len(inline) != 1:
-            raise RefusalError(
-                "bad_resource", "Attach exactly one file inline, as attachment.data. A URL is never fetched."
-            )
-        try:
-            content = base64.b64decode("".join(inline[0].split()), validate=True)
-        except ValueError:
-            raise RefusalError("bad_resource", "attachment.data is not valid base64.", 400) from None
-        return read(content, options)
+            return []
+        urls = [each.url for each in chosen_attachments(self.resource) if each.url and not each.data]
+        return [url for url in urls if not url.startswith("#")]
+
+    def recording(self, options: ReadOptions, linked: Mapping[str, bytes], known_devices: Collection[str]) -> Recording:
+        if why := withdrawal(self.original):
+            raise RefusalError("bad_resource", f"The recording must not be used: its {why}. Send the current one.")
+        refuse_modifiers(self.original)
+        if isinstance(self.resource, Observation):
+            samples = read_samples(self.resource, options.sample_rate_hz)
+            recording = samples.select(device=options.device, from_s=options.from_s, to_s=options.to_s)
+        else:
+            attachments = chosen_attachments(self.resource)
+            inside = [each.url for each in attachments if each.url and each.url.startswith("#")]
+            linked = {**linked, **match_binaries(inside, self._contained("Binary"))}
+            left, *right = (content_of(each, linked) for each in attachments)
+            recording = read(left, options, right_file=right[0] if right else None)
+        return recording if options.device else recording.select(device=self._device_name(recording, known_devices))
+
+    def device(self) -> Reference | None:
+        """What recorded the walk, if the resource says."""
+        if isinstance(self.resource, Observation):
+            return self.resource.device
+        inside = {f"#{each.get('id')}" for each in self._contained("Device")}
+        for each in (*self.resource.author, *self.resource.context.related):
+            if each.type == "Device" or each.reference in inside or _DEVICE_REFERENCE.fullmatch(each.reference or ""):
+                return each
+        return None
+
+    def _device_name(self, recording: Recording, known_devices: Collection[str]) -> str | None:
+        """An EHR's names are free text, so one that the bundle does not know yields to what the samples show."""
+        if (device := self.device()) is None:
+            return None
+        inside = [check(Device, each) for each in self._contained("Device") if f"#{each.get('id')}" == device.reference]
+        labels = [*(name.name for each in inside for name in each.deviceName), device.display]
+        identifiers = [device.identifier, *(identifier for each in inside for identifier in each.identifier)]
+        stored = _DEVICE_REFERENCE.fullmatch(device.reference or "")
+        names = [*labels, *(each.value for each in identifiers if each), stored["id"] if stored else None]
+        known = {name.casefold(): name for name in known_devices}
+        for name in names:
+            if name and name.casefold() in known:
+                return known[name.casefold()]
+        label = re.sub(r"^[\W_]+", "", next(filter(None, labels), ""))[:LONGEST_NAME]
+        return label if recording.device == UNKNOWN else None
+
+    def _contained(self, kind: str) -> list[dict[str, Any]]:
+        return [each for each in self.resource.contained if each.get("resourceType") == kind]
 
 
-def read_operation(document: dict[str, Any]) -> tuple[Sent, FormOptions]:
-    """The body of $assess-gait: a resource, bare or within Parameters."""
-    if document.get("resourceType") != "Parameters":
-        return read_resource(document), FormOptions()
-    parameters = check(Parameters, document).parameter
-    resources = [parameter.resource for parameter in parameters if parameter.resource]
-    if len(resources) != 1:
-        raise RefusalError("bad_resource", "Parameters must hold one resource, in the parameter `recording`.")
-    options = {
-        _OPTIONS.get(parameter.name, parameter.name): next(
-            iter(parameter.model_dump(exclude={"name"}, exclude_none=True).values()), None
-        )
-        for parameter in parameters
-        if not parameter.resource
-    }
-    return read_resource(resources[0]), check(FormOptions, options)
+def withdrawal(resource: dict[str, Any]) -> str | None:
+    """Such as "status is superseded", if the resource was withdrawn."""
+    return next((f"{name} is {resource[name]}" for name in _WITHDRAWN if resource.get(name) in _WITHDRAWN[name]), None)
 
 
 def read_resource(document: dict[str, Any]) -> Sent:
     if document.get("resourceType") == "Observation":
         observation = check(Observation, document)
         when = observation.effectiveDateTime or observation.effectiveInstant or observation.effectivePeriod
-        return Sent(observation, Context(observation.subject, observation.encounter, when))
+        context = Context(observation.subject, observation.encounter, when, _reference_to(observation))
+        return Sent(observation, context, document)
     if document.get("resourceType") == "DocumentReference":
         attached = check(DocumentReference, document)
         created = next((each.attachment.creation for each in attached.content if each.attachment.creation), None)
         taken: Period | str | None = attached.context.period or created or attached.date
-        return Sent(attached, Context(attached.subject, next(iter(attached.context.encounter), None), taken))
+        encounter = next(iter(attached.context.encounter), None)
+        return Sent(attached, Context(attached.subject, encounter, taken, _reference_to(attached)), document)
     raise RefusalError("bad_resource", "Send an Observation or a DocumentReference, bare or within Parameters.", 400)
 
 
-def _from_samples(observation: Observation) -> Recording:
-    feet: dict[int, dict[int | None, SampledData]] = defaultdict(dict)
-    for component in observation.component:
-        if component.valueSampledData and (channel := _channel(component)):
-            if channel[1] in feet[channel[0]]:
-                raise RefusalError("bad_resource", f"Two components hold the same force. {_COMPONENTS}")
-            feet[channel[0]][channel[1]] = component.valueSampledData
-    sensors = range(1, SENSORS_PER_FOOT + 1)
-    keys = sensors if all(set(sensors) == set(feet[foot]) - {None} for foot in (0, 1)) else [None]
-    if not all(key in feet[foot] for foot in (0, 1) for key in keys):
-        raise RefusalError("bad_resource", _COMPONENTS)
-    tracks = [_track([feet[foot][key] for key in keys]) for foot in (0, 1)]
-    if {len(track.values) for track in tracks} not in ({1}, {SENSORS_PER_FOOT}):
-        raise RefusalError("bad_resource", _COMPONENTS)
-    digest = hashlib.sha256(b"".join(part.tobytes() for track in tracks for part in (track.time_s, track.values)))
-    return assemble(tracks, "fhir", digest.hexdigest())
-
-
-def _channel(component: Component) -> tuple[int, int | None] | None:
-    codings = component.code.coding
-    names = [*(coding.code for coding in codings), *(coding.display for coding in codings), component.code.text]
-    return next((channel for name in names if (channel := force_channel(name))), None)
-
-
-def _track(series: list[SampledData]) -> Track:
-    channels = [_values(each) for each in series]
-    if len({(each.period, values.shape[1]) for each, values in zip(series, channels, strict=True)}) > 1:
-        raise RefusalError("bad_resource", "The sensors of one foot must have the same period and number of samples.")
-    return Track(np.arange(channels[0].shape[1]) * series[0].period / 1000, np.concatenate(channels))
-
-
-def _values(series: SampledData) -> Floats:
-    """(dimensions, samples). E is missing; L and U, beyond detection, count as the least and greatest seen."""
-    try:
-        tokens = series.data.split()
-        data = np.array([_TOKENS.get(token, token) for token in tokens], dtype=np.float64)
-        data = data.reshape(-1, series.dimensions).T
-    except ValueError:
-        message = (
-            "SampledData.data must be numbers, E, L or U with spaces between, as many as a multiple of `dimensions`."
-        )
-        raise RefusalError("bad_resource", message, 400) from None
-    measured = np.isfinite(data)
-    least, most = (
-        pick(axis=1, keepdims=True, where=measured, initial=start)
-        for pick, start in ((data.min, np.inf), (data.max, -np.inf))
-    )
-    with np.errstate(over="ignore", invalid="ignore"):
-        values: Floats = series.origin.value + series.factor * np.where(
-            data == -np.inf, least, np.where(data == np.inf, most, data)
-        )
-    return values
-
-
-_TOKENS = {"E": "nan", "L": "-inf", "U": "inf"}
+def _reference_to(resource: Observation | DocumentReference) -> Reference | None:
+    if re.fullmatch(ID_PATTERN, resource.id or ""):
+        return Reference(reference=f"{resource.resourceType}/{resource.id}")
+    identifier = next((each for each in resource.identifier if each.value), None)
+    return Reference(type=resource.resourceType, identifier=identifier) if identifier else None

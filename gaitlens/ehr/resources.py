@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
 
+from gaitlens.errors import RefusalError
+
 # FHIR strings may not be empty, nor hold control characters or unusual spaces.
 Text = Annotated[
     str,
@@ -39,6 +41,20 @@ DateTime = Annotated[
     ),
     AfterValidator(_real_time),
 ]
+
+
+def refuse_modifiers(node: Any) -> None:
+    """FHIR forbids using a resource whose meaning is changed in a way that the reader does not know."""
+    if isinstance(node, dict):
+        for name in ("modifierExtension", "implicitRules"):
+            if node.get(name):
+                message = (
+                    f"The resource has {name}, which changes its meaning in a way that GaitLens does not know. "
+                    "Send one without it."
+                )
+                raise RefusalError("unknown_modifier", message)
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        refuse_modifiers(child)
 
 
 class Element(BaseModel):
@@ -77,6 +93,8 @@ class CodeableConcept(Element):
 
 class Quantity(Element):
     value: float = 0
+    unit: str = ""
+    code: str = ""
 
 
 class SampledData(Element):
@@ -92,19 +110,51 @@ class Component(Element):
     valueSampledData: SampledData | None = None
 
 
-class Observation(Element):
-    resourceType: Literal["Observation"]
+class Components(Element):
+    component: list[Component] = Field([], max_length=200)
+
+
+class DeviceName(Element):
+    name: Text | None = None
+
+
+class Device(Element):
+    deviceName: list[DeviceName] = []
+    identifier: list[Identifier] = []
+
+
+class Binary(Element):
+    id: str | None = None
+    data: str | None = None
+
+
+class Stored(Element):
+    """What both kinds of recording have."""
+
+    id: str | None = None
+    identifier: list[Identifier] = []
+    contained: list[dict[str, Any]] = []
     status: str = ""
     subject: Reference | None = None
+
+
+class Observation(Stored):
+    resourceType: Literal["Observation"]
+    device: Reference | None = None
     encounter: Reference | None = None
     effectiveDateTime: DateTime | None = None
     effectiveInstant: DateTime | None = None
     effectivePeriod: Period | None = None
-    component: list[Component] = Field([], max_length=200)
+    # Checked as `Components` when read, so that one damaged recording does not hide a patient's others.
+    component: Any = []
 
 
 class Attachment(Element):
+    contentType: str = ""
+    title: str = ""
     data: str | None = None
+    url: str | None = None
+    hash: str = ""
     creation: DateTime | None = None
 
 
@@ -114,13 +164,13 @@ class Content(Element):
 
 class DocumentContext(Element):
     encounter: list[Reference] = []
+    related: list[Reference] = []
     period: Period | None = None
 
 
-class DocumentReference(Element):
+class DocumentReference(Stored):
     resourceType: Literal["DocumentReference"]
-    status: str = ""
-    subject: Reference | None = None
+    author: list[Reference] = []
     date: DateTime | None = None
     content: list[Content]
     context: DocumentContext = Field(default_factory=DocumentContext)

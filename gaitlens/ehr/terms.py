@@ -8,6 +8,7 @@ from gaitlens.explain.wording import NOTICE
 from gaitlens.reading.recording import FEET, SENSOR_PLACES
 from gaitlens.runtime.card import MODEL_TITLES
 from gaitlens.signals.catalogue import BY_NAME, GROUP_LABELS
+from gaitlens.signals.measures import GAIT_MEASURES
 
 Resource = dict[str, Any]
 MEDIA_TYPE = "application/fhir+json"
@@ -15,11 +16,14 @@ MEDIA_TYPE = "application/fhir+json"
 CODE_SYSTEM = "urn:gaitlens:fhir:CodeSystem:gaitlens"
 OPERATION = "urn:gaitlens:fhir:OperationDefinition:assess-gait"
 IDENTIFIER_SYSTEM = "urn:gaitlens:result"
+RECORDING_SYSTEM = "urn:gaitlens:recording:sha256"
+RECORDING_CODE = "gait-recording"
+HL7 = "http://terminology.hl7.org/CodeSystem"
 UCUM = "http://unitsofmeasure.org"
 UCUM_CODES = {"s": "s", "%": "%", "": "1", "steps/min": "/min", "Hz": "Hz"}
 
 CONCEPTS = {
-    "gait-recording": "Recording of the forces under both feet",
+    RECORDING_CODE: "Recording of the forces under both feet",
     **{f"force-{foot}": f"Force under the {foot} foot" for foot in FEET},
     **{
         f"force-{foot}-{number}": f"Force under the {foot} foot, {place}"
@@ -33,10 +37,12 @@ CONCEPTS = {
     "hoehn-yahr-stage": "Modified Hoehn and Yahr stage, estimated from gait",
     **{f"stage-{stage}": f"Stage {stage}" for stage in ("2", "2.5", "3")},
     "plausible-stage": "Stage that is not ruled out",
+    "expected-stage": "Mean of the stages, weighted by their probabilities",
     "similarity": "Similarity to the healthy gait cycle",
-    "cadence_steps_per_min": "cadence",
-    "swing_time_left_s": "swing time of the left foot",
-    "swing_time_right_s": "swing time of the right foot",
+    "shorter_swing_foot": "Foot that swings for less time",
+    **{f"{foot}-foot": f"{foot.capitalize()} foot" for foot in FEET},
+    "probability": "Probability of parkinsonian gait by the models together, at even prior odds",
+    "sincpd-score": "SincPD's score, as a part of the consensus",
     **{name: f"Probability of parkinsonian gait by {title}" for name, title in MODEL_TITLES.items()},
     "rule": "Fuzzy rule, with its lower and upper firing strength",
     "filter": "Band-pass filter, with its energy",
@@ -44,6 +50,7 @@ CONCEPTS = {
     "shap-base": "SHAP base value",
     **{name: feature.label for name, feature in BY_NAME.items()},
     **GROUP_LABELS,
+    **{name: measure.label for name, measure in GAIT_MEASURES.items()},
     **{f"sensor_{number}": place for number, (place, _, _) in enumerate(SENSOR_PLACES, 1)},
 }
 _PUBLISHED = {"version": __version__, "status": "active", "experimental": True, "publisher": "GaitLens"}
@@ -52,6 +59,7 @@ _ISSUE_TYPES = {
     401: "login",
     404: "not-found",
     408: "timeout",
+    412: "required",
     413: "too-long",
     422: "processing",
     429: "throttled",
@@ -63,6 +71,10 @@ def concept(code: str, text: str | None = None) -> Resource:
         "coding": [{"system": CODE_SYSTEM, "code": code, "display": CONCEPTS[code]}],
         "text": text or CONCEPTS[code],
     }
+
+
+def quantity(value: float, unit: str = "") -> Resource:
+    return {"value": value, "unit": unit or "1", "system": UCUM, "code": UCUM_CODES[unit]}
 
 
 def operation_outcome(refusal: RefusalError) -> Resource:
@@ -80,7 +92,11 @@ def code_system() -> Resource:
         **_PUBLISHED,
         "caseSensitive": True,
         "content": "complete",
-        "concept": [{"code": code, "display": display} for code, display in CONCEPTS.items()],
+        "concept": [
+            {"code": code, "display": display}
+            | ({"definition": GAIT_MEASURES[code].definition} if code in GAIT_MEASURES else {})
+            for code, display in CONCEPTS.items()
+        ],
     }
 
 
@@ -92,11 +108,22 @@ def operation_definition() -> Resource:
             1,
             "Resource",
             f"An Observation with SampledData components coded force-left and force-right in {CODE_SYSTEM} "
-            "(1 or 8 dimensions each), or a DocumentReference with the file inline.",
+            "(1 or 8 dimensions each), or a DocumentReference.",
         ),
+        ("binary", "in", 0, "Binary", "What lies behind the document's attachment.url; two if each foot has a file."),
         ("explain", "in", 0, "code", "none, standard or full."),
         ("pretestProbability", "in", 0, "decimal", "From 0 to 1."),
-        ("sampleRate", "in", 0, "decimal", "In Hz, for an attached file without a time column."),
+        ("sampleRate", "in", 0, "decimal", "In Hz. It overrides the recording's own times."),
+        (
+            "device",
+            "in",
+            0,
+            "string",
+            "What recorded the walk: physionet, or the name that the bundle was calibrated on.",
+        ),
+        ("from", "in", 0, "decimal", "Use the part from this many seconds after the recording's start."),
+        ("to", "in", 0, "decimal", "Use the part up to this many seconds after the recording's start."),
+        ("probabilityScale", "in", 0, "code", "fraction or percent, for probabilityDecimal. R4 reads it as percent."),
         ("return", "out", 1, "Bundle", "A transaction that stores the report and its observations."),
     )
     return {
@@ -113,7 +140,14 @@ def operation_definition() -> Resource:
         "type": False,
         "instance": False,
         "parameter": [
-            {"name": name, "use": use, "min": least, "max": "1", "type": kind, "documentation": text}
+            {
+                "name": name,
+                "use": use,
+                "min": least,
+                "max": "2" if name == "binary" else "1",
+                "type": kind,
+                "documentation": text,
+            }
             for name, use, least, kind, text in parameters
         ],
     }

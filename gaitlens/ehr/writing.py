@@ -6,39 +6,30 @@ import uuid
 from dataclasses import dataclass
 
 from gaitlens.ehr import ProbabilityScale
+from gaitlens.ehr.observations import observations
 from gaitlens.ehr.resources import Period, Reference
-from gaitlens.ehr.terms import CONCEPTS, IDENTIFIER_SYSTEM, UCUM, UCUM_CODES, Resource, concept
+from gaitlens.ehr.terms import HL7, IDENTIFIER_SYSTEM, RECORDING_SYSTEM, Resource, concept, quantity
 from gaitlens.errors import RefusalError
 from gaitlens.explain.wording import updated_odds
+from gaitlens.reading.devices import PHYSIONET
+from gaitlens.reading.recording import RATE_HZ
 from gaitlens.runtime.pipeline import Assessed
-from gaitlens.runtime.results import Assessment, Diagnosis, ModelDiagnosis
+from gaitlens.runtime.results import Assessment, Diagnosis
 
-PATIENT_REFERENCE = re.compile(
-    r"(?P<base>https?://[!-~]{1,500}/)?Patient/(?P<id>[A-Za-z0-9.-]{1,64})(/_history/[A-Za-z0-9.-]+)?"
-)
-_TOP_RULES = 3
-_TOP_SHAP = 5
-_GAIT_UNITS = {
-    "stride_time_s": "s",
-    "cadence_steps_per_min": "steps/min",
-    "swing_time_left_s": "s",
-    "swing_time_right_s": "s",
-    "swing_pct": "%",
-    "stride_time_cv_pct": "%",
-    "swing_time_cv_pct": "%",
-    "swing_asymmetry_pct": "%",
-}
-_HL7 = "http://terminology.hl7.org/CodeSystem"
+# FHIR allows 64 characters, but Epic issues longer ids.
+ID_PATTERN = r"[A-Za-z0-9.-]{1,400}"
+_PATIENT_REFERENCE = re.compile(rf"(https?://[!-~]{{1,500}}/)?Patient/{ID_PATTERN}(/_history/[A-Za-z0-9.-]{{1,64}})?")
 _PARKINSONS = {"system": "http://snomed.info/sct", "code": "49049000", "display": "Parkinson's disease"}
 
 
 @dataclass(frozen=True)
 class Context:
-    """Whom, which visit and when a recording is about."""
+    """Whom, which visit and when a recording is about, and the resource that holds it."""
 
     subject: Reference | None = None
     encounter: Reference | None = None
     time: Period | str | None = None
+    source: Reference | None = None
 
     def about(self) -> Resource:
         fields = {
@@ -57,24 +48,14 @@ def patient_context(patient: str | None) -> Context:
     if patient is None:
         return Context()
     reference = patient if "/" in patient else f"Patient/{patient}"
-    if not PATIENT_REFERENCE.fullmatch(reference):
+    if not _PATIENT_REFERENCE.fullmatch(reference):
         raise RefusalError("bad_option", "The patient must be a FHIR reference such as Patient/123.")
     return Context(Reference(reference=reference))
 
 
 def to_bundle(assessed: Assessed, context: Context, probability_scale: ProbabilityScale = "fraction") -> Resource:
     result, diagnosis = assessed.assessment, assessed.assessment.require_diagnosis()
-    explained = sorted(
-        (name, bool(model.rules or model.filters), bool(model.shap)) for name, model in diagnosis.models.items()
-    )
-    origin = [
-        result.recording.sha256,
-        result.bundle.sha256,
-        result.gait.strides,
-        diagnosis.pretest_probability,
-        explained,
-    ]
-    seed = json.dumps([*origin, context.about(), context.when("")])
+    seed = _seed(assessed, context)
     entries: list[Resource] = []
 
     def add(key: str, resource: Resource) -> Resource:
@@ -93,35 +74,70 @@ def to_bundle(assessed: Assessed, context: Context, probability_scale: Probabili
         entries.append({"fullUrl": f"urn:uuid:{value}", "resource": resource, "request": request})
         return {"reference": f"urn:uuid:{value}"}
 
-    device = add("device", _device(result))
+    device, source = add("device", _device(result)), _source(result, context)
     shared = {"status": "preliminary", **context.about(), **context.when("effective")}
-    exam = [{"coding": [{"system": f"{_HL7}/observation-category", "code": "exam"}]}]
-    observations = [
-        add(
-            code,
-            {
-                "resourceType": "Observation",
-                **shared,
-                "category": exam,
-                "code": concept(code),
-                "device": device,
-                **content,
-            },
-        )
-        for code, content in _observations(assessed, diagnosis).items()
-    ]
-    notes = [warning.message for warning in result.warnings if warning.message not in diagnosis.summary]
+    observation = {
+        "resourceType": "Observation",
+        **shared,
+        "category": [{"coding": [{"system": f"{HL7}/observation-category", "code": "exam"}]}],
+        "method": {"text": _method(assessed)},
+        "device": device,
+        "derivedFrom": [source],
+    }
+    found = observations(assessed)
     report = {
         "resourceType": "DiagnosticReport",
         **shared,
         "code": concept("gait-assessment"),
-        "result": observations,
-        "conclusion": " ".join([diagnosis.summary, *notes, diagnosis.limits, result.notice]),
+        "result": [add(code, observation | {"code": concept(code)} | content) for code, content in found.items()],
+        "conclusion": " ".join([diagnosis.summary, *further_warnings(result), limits(result)]),
         "conclusionCode": [concept(diagnosis.label)],
     }
     risk = _risk(result, diagnosis, context, probability_scale)
-    add("risk", risk | {"basis": [add("report", report)], "performer": device})
+    add("risk", risk | {"basis": [add("report", report), source], "performer": device})
     return {"resourceType": "Bundle", "type": "transaction", "entry": entries}
+
+
+def further_warnings(result: Assessment) -> list[str]:
+    """Those that the summary does not already hold."""
+    return [each.message for each in result.warnings if each.message not in result.require_diagnosis().summary]
+
+
+def limits(result: Assessment) -> str:
+    promise = [result.calibration.promise] if result.calibration and result.device_validated else []
+    return " ".join([*promise, result.require_diagnosis().limits, result.notice])
+
+
+def _seed(assessed: Assessed, context: Context) -> str:
+    """What makes two results the same one. Changing its form would store every report a second time."""
+    result = assessed.assessment
+    recording, diagnosis = result.recording, result.require_diagnosis()
+    explained = sorted(
+        (name, bool(model.rules or model.filters), bool(model.shap)) for name, model in diagnosis.models.items()
+    )
+    origin = [recording.sha256, result.bundle.sha256, result.gait.strides, diagnosis.pretest_probability, explained]
+    about = {name: _identity(reference) for name, reference in context.about().items()}
+    reading = (recording.device, assessed.start_s, round(recording.sample_rate_hz))
+    return json.dumps([*origin, about, context.when(""), *([] if reading == (PHYSIONET, 0, RATE_HZ) else reading)])
+
+
+def _identity(reference: Resource) -> Resource:
+    """What a reference points at, without the display, type or version that may come with it."""
+    if "reference" in reference:
+        return {"reference": reference["reference"].partition("/_history/")[0]}
+    return {"identifier": reference["identifier"]} if "value" in reference.get("identifier", {}) else reference
+
+
+def _source(result: Assessment, context: Context) -> Resource:
+    if context.source:
+        return context.source.json_object()
+    return {"identifier": {"system": RECORDING_SYSTEM, "value": result.recording.sha256}}
+
+
+def _method(assessed: Assessed) -> str:
+    recording = assessed.assessment.recording
+    end_s = assessed.start_s + recording.duration_s
+    return f"Foot forces, seconds {assessed.start_s:.1f} to {end_s:.1f} of the recording. Device: {recording.device}."
 
 
 def _carried(name: str, reference: Reference | None) -> Resource | None:
@@ -134,91 +150,7 @@ def _carried(name: str, reference: Reference | None) -> Resource | None:
     return carried
 
 
-def _quantity(value: float, unit: str = "") -> Resource:
-    return {"value": value, "unit": unit or "1", "system": UCUM, "code": UCUM_CODES[unit]}
-
-
-def _measured(value: float, unit: str, low: float, high: float) -> Resource:
-    healthy = {
-        "low": _quantity(low, unit),
-        "high": _quantity(high, unit),
-        "text": "5th to 95th percentile of healthy controls",
-    }
-    return {"valueQuantity": _quantity(value, unit), "referenceRange": [healthy]}
-
-
-def _observations(assessed: Assessed, diagnosis: Diagnosis) -> dict[str, Resource]:
-    result, healthy = assessed.assessment, assessed.spec.healthy
-    slowest_s, quickest_s = healthy.ranges["stride_time_s"][::-1]
-    ranges = healthy.ranges | {
-        "cadence_steps_per_min": (120 / slowest_s, 120 / quickest_s),
-        **dict.fromkeys(("swing_time_left_s", "swing_time_right_s"), healthy.ranges["swing_time_s"]),
-    }
-    percentiles = healthy.similarity_percentiles
-    return {
-        "hoehn-yahr-stage": _stage(result),
-        "similarity": _measured(result.similarity.score, "", percentiles[5], percentiles[95]),
-        **{name: _measured(getattr(result.gait, name), unit, *ranges[name]) for name, unit in _GAIT_UNITS.items()},
-        **{name: _model(model) for name, model in diagnosis.models.items()},
-    }
-
-
-def _stage(result: Assessment) -> Resource:
-    severity = result.severity
-    if severity is None or severity.probabilities is None:
-        absent = {"coding": [{"system": f"{_HL7}/data-absent-reason", "code": "not-applicable"}]}
-        return {"dataAbsentReason": absent | {"text": (severity and severity.reason) or "Not asked for."}}
-    components = [
-        *(
-            {"code": concept(f"stage-{stage}", f"Probability of stage {stage}"), "valueQuantity": _quantity(chance)}
-            for stage, chance in severity.probabilities.items()
-        ),
-        *(
-            {"code": concept("plausible-stage"), "valueCodeableConcept": concept(f"stage-{stage:g}")}
-            for stage in severity.plausible_stages
-        ),
-    ]
-    return {
-        "valueCodeableConcept": concept(f"stage-{severity.stage:g}"),
-        "component": components,
-        "note": [{"text": severity.limits}],
-    }
-
-
-def _model(model: ModelDiagnosis) -> Resource:
-    components: list[Resource] = [
-        {
-            "code": concept("rule", rule.text),
-            "valueRange": {"low": _quantity(rule.firing_lower), "high": _quantity(rule.firing_upper)},
-        }
-        for rule in (model.rules or [])[:_TOP_RULES]
-    ]
-    for each in model.filters or []:
-        if each.top:
-            text = f"Energy at the {each.place} (sensor {each.sensor}), {each.low_hz:.1f} to {each.high_hz:.1f} Hz"
-            beside = {"text": f"Representatives: healthy {each.healthy_energy:.3g}, patient {each.patient_energy:.3g}"}
-            components.append(
-                {"code": concept("filter", text), "valueQuantity": _quantity(each.energy), "referenceRange": [beside]}
-            )
-    if model.shap:
-        components.append({"code": concept("shap-base"), "valueQuantity": _quantity(model.shap.base_value)})
-        for name, value in model.shap.largest(_TOP_SHAP):
-            code = concept("shap", f"SHAP value of {CONCEPTS[name]}")
-            code["coding"] += concept(name)["coding"]
-            components.append({"code": code, "valueQuantity": _quantity(value)})
-    return {"valueQuantity": _quantity(model.probability), **({"component": components} if components else {})}
-
-
 def _risk(result: Assessment, diagnosis: Diagnosis, context: Context, scale: ProbabilityScale) -> Resource:
-    prediction: Resource = {"outcome": {"coding": [_PARKINSONS]}, "qualitativeRisk": concept(diagnosis.label)}
-    rationale = list(diagnosis.reasons)
-    if diagnosis.probability is not None:
-        prediction["probabilityDecimal"] = diagnosis.probability * (100 if scale == "percent" else 1)
-        meaning = "a percentage" if scale == "percent" else "a fraction from 0 to 1, not a percentage"
-        rationale += [f"probabilityDecimal is {meaning}.", diagnosis.prior]
-        rationale.append(f"The likelihood ratio is {diagnosis.likelihood_ratio:.3g}.")
-    if diagnosis.pretest_probability and diagnosis.posttest_probability is not None:
-        rationale.append(updated_odds(diagnosis.pretest_probability, diagnosis.posttest_probability))
     return {
         "resourceType": "RiskAssessment",
         "status": "preliminary",
@@ -226,9 +158,35 @@ def _risk(result: Assessment, diagnosis: Diagnosis, context: Context, scale: Pro
         "subject": {"display": "Not identified"},  # R4 requires one
         **context.about(),
         **context.when("occurrence"),
-        "prediction": [prediction | {"rationale": " ".join(rationale)}],
-        "note": [{"text": f"{diagnosis.limits} {result.notice}"}],
+        "prediction": _predictions(diagnosis, scale, result.device_validated),
+        "note": [{"text": limits(result)}],
     }
+
+
+def _predictions(diagnosis: Diagnosis, scale: ProbabilityScale, validated: bool) -> list[Resource]:
+    """The probability twice, since a prediction holds either the bare number or the range that carries a unit."""
+    prediction: Resource = {"outcome": {"coding": [_PARKINSONS]}, "qualitativeRisk": concept(diagnosis.label)}
+    reasons = list(diagnosis.reasons)
+    if diagnosis.probability is None:
+        return [prediction | {"rationale": " ".join(reasons)}]
+    odds = [diagnosis.prior]
+    if not validated:
+        reasons.append("The probability is provisional, and no finding.")
+    else:
+        odds.append(f"The likelihood ratio is {diagnosis.likelihood_ratio:.3g}.")
+        if diagnosis.pretest_probability and diagnosis.posttest_probability is not None:
+            odds.append(updated_odds(diagnosis.pretest_probability, diagnosis.posttest_probability))
+    in_percent = 100 * diagnosis.probability
+    meaning = "a percentage" if scale == "percent" else "a fraction from 0 to 1, not a percentage"
+    as_number = {
+        "probabilityDecimal": in_percent if scale == "percent" else diagnosis.probability,
+        "rationale": " ".join([*reasons, f"probabilityDecimal is {meaning}.", *odds]),
+    }
+    with_unit = {
+        "probabilityRange": {end: quantity(in_percent, "%") for end in ("low", "high")},
+        "rationale": " ".join([*reasons, "The same probability with its unit: one value, not an interval.", *odds]),
+    }
+    return [prediction | as_number, prediction | with_unit]
 
 
 def _device(result: Assessment) -> Resource:

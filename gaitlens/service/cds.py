@@ -1,56 +1,31 @@
-"""CDS Hooks 2.0: a patient-view card about the patient's latest gait recording."""
+"""CDS Hooks 2.0: a patient-view card about the patient's newest usable gait recording."""
 
-from typing import Any, Literal
+from collections.abc import Iterable
+from functools import partial
 
-from pydantic import BaseModel, Field
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
-from gaitlens.ehr.cards import card
-from gaitlens.ehr.reading import Sent, read_resource
-from gaitlens.ehr.resources import Period, instant_of
-from gaitlens.ehr.terms import CODE_SYSTEM
-from gaitlens.ehr.writing import PATIENT_REFERENCE
+from gaitlens.ehr.cards import Card, Comparison, Unusable, card, unusable_card
+from gaitlens.ehr.hooks import DISCOVERY, PAGE_SIZE, SERVICE_ID, HookRequest, is_coded, may_precede
+from gaitlens.ehr.reading import Sent
 from gaitlens.errors import RefusalError
+from gaitlens.reading.devices import UNKNOWN
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.recording import Recording
 from gaitlens.runtime.asking import Asking, check
+from gaitlens.runtime.progress import Progress, track_progress
+from gaitlens.runtime.results import Assessment
 from gaitlens.service import intake
+from gaitlens.service.chart import Chart, is_unavailable
 from gaitlens.service.endpoints import Endpoint
+from gaitlens.service.fetching import FhirServer
 from gaitlens.service.guard import Guard
 from gaitlens.service.settings import Settings
 from gaitlens.service.v1 import assess_counted
+from gaitlens.service.worker import served_pipeline
 
-SERVICE_ID = "gaitlens"
-_LATEST = f"{CODE_SYSTEM}|gait-recording&status:not=entered-in-error&_sort=-date&_count=1"
-_PREFETCH = {
-    "observation": f"Observation?patient={{{{context.patientId}}}}&code={_LATEST}",
-    "document": f"DocumentReference?patient={{{{context.patientId}}}}&type={_LATEST}",
-}
-_DISCOVERY = {
-    "hook": "patient-view",
-    "id": SERVICE_ID,
-    "title": "GaitLens",
-    "description": "Says whether the latest foot-force recording looks parkinsonian, and why. For research use.",
-    "prefetch": _PREFETCH,
-}
-
-
-class HookContext(BaseModel):
-    patientId: str = Field(min_length=1)
-
-
-class HookRequest(BaseModel):
-    hook: Literal["patient-view"]
-    context: HookContext
-    fhirServer: str | None = None
-    prefetch: dict[str, dict[str, Any] | None] | None = None
-
-
-class _Entry(BaseModel):
-    resource: dict[str, Any] = {}
-
-
-class _SearchSet(BaseModel):
-    entry: list[_Entry] = []
+_MOST_OPENED = 2 * PAGE_SIZE
 
 
 def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
@@ -64,11 +39,14 @@ def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
             guard.require_key(request)
 
     async def discovery(_: Request) -> Response:
-        return JSONResponse({"services": [_DISCOVERY]})
+        return JSONResponse({"services": [DISCOVERY]})
 
     async def patient_view(request: Request) -> Response:
         content = await intake.read_json_bytes(request)
-        return JSONResponse({"cards": await guard.compute(lambda: _cards(content), urgent=True)})
+        hook = await guard.compute(lambda: check(HookRequest, intake.parse_json(content)), urgent=True)
+        token = (hook.fhirAuthorization or {}).get("access_token")
+        server = FhirServer(settings.fhir_servers, hook.fhirServer, token, settings.fetch_timeout_s, request.state.hold)
+        return JSONResponse({"cards": await _cards(Chart(hook, server, guard), settings.cds_device)})
 
     return [
         Endpoint("GET", "/cds-services", discovery, "CDS Hooks discovery", authenticate=authenticate),
@@ -83,46 +61,63 @@ def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
     ]
 
 
-def _cards(content: bytes) -> list[dict[str, Any]]:
-    request = check(HookRequest, intake.parse_json(content))
-    fetched = {
-        key: found
-        for key, found in (request.prefetch or {}).items()
-        if key in _PREFETCH and (found or {}).get("resourceType") != "OperationOutcome"
-    }
-    recordings = [sent for found in fetched.values() if found for sent in _recordings(found)]
-    if not recordings:
-        if missing := [key for key in _PREFETCH if key not in fetched]:
-            message = f"The prefetch lacks {' and '.join(missing)}. Send each key, as null where there is no data."
-            raise RefusalError("prefetch_missing", message, 412)
-        return []
+async def _cards(chart: Chart, usual_device: str | None) -> list[Card]:
+    recordings, unusable = iter((await chart.recordings())[:_MOST_OPENED]), []
     for sent in recordings:
-        _require_patient(sent, request)
-    latest = max(recordings, key=lambda sent: instant_of(_time(sent) or "0002"))
-    return [card(assess_counted(latest.recording(), Asking()).assessment, _time(latest))]
+        try:
+            recording = await _open(chart, sent, usual_device)
+            result = await chart.compute(partial(_assess, recording))
+        except RefusalError as refusal:
+            # An older walk's card would be taken for the state of a patient whose newest walk may be fine.
+            if is_unavailable(refusal) or refusal.status == 429:
+                raise
+            if is_coded(sent.original):
+                unusable.append(Unusable(sent.time, refusal.message))
+        else:
+            earlier = [each for each in recordings if may_precede(each, sent)]
+            comparison = await _compare(chart, earlier, recording, usual_device)
+            return [card(result, sent.time, comparison, unusable, chart.cautions)]
+    return [unusable_card(unusable, chart.cautions)] if unusable else []
 
 
-def _recordings(found: dict[str, Any]) -> list[Sent]:
-    searched = found.get("resourceType") == "Bundle"
-    resources = [entry.resource for entry in check(_SearchSet, found).entry] if searched else [found]
-    return [
-        read_resource(resource)
-        for resource in resources
-        if resource.get("resourceType") in ("Observation", "DocumentReference") or not searched
-        if resource.get("status") not in ("entered-in-error", "cancelled")
-    ]
+async def _compare(
+    chart: Chart, earlier: Iterable[Sent], latest: Recording, usual_device: str | None
+) -> Comparison | None:
+    """With the newest of the earlier recordings that is usable and from the same device."""
+    for sent in earlier:
+        try:
+            recording = await _open(chart, sent, usual_device)
+            if progress := await chart.compute(partial(_progress, recording, latest)):
+                return Comparison(sent.time, progress)
+        except RefusalError as refusal:
+            if is_unavailable(refusal) or refusal.status == 429:
+                chart.cautions.append("An earlier recording could not be fetched, so no change is given.")
+                break
+    return None
 
 
-def _require_patient(sent: Sent, request: HookRequest) -> None:
-    match = PATIENT_REFERENCE.fullmatch((sent.context.subject and sent.context.subject.reference) or "")
-    # The same id on another server is another person.
-    elsewhere = match and match["base"] and request.fhirServer and match["base"] != f"{request.fhirServer.rstrip('/')}/"
-    if not match or elsewhere or match["id"] != request.context.patientId.removeprefix("Patient/"):
-        raise RefusalError(
-            "wrong_patient", "The recording's subject is not the patient in context. Check the prefetch."
-        )
+async def _open(chart: Chart, sent: Sent, usual_device: str | None) -> Recording:
+    linked, known_devices = await chart.linked(sent), served_pipeline().devices
+    recording = await chart.compute(partial(sent.recording, ReadOptions(), linked, known_devices))
+    return recording.select(device=usual_device) if recording.device == UNKNOWN else recording
 
 
-def _time(sent: Sent) -> str | None:
-    time = sent.context.time
-    return time.start or time.end if isinstance(time, Period) else time
+def _assess(recording: Recording) -> Assessment:
+    result = assess_counted(recording, Asking()).assessment
+    if (diagnosis := result.require_diagnosis()).probability is None:
+        raise RefusalError("unusable", " ".join(diagnosis.reasons))
+    return result
+
+
+def _progress(earlier: Recording, latest: Recording) -> Progress | None:
+    """None if they cannot be compared, or are one walk filed twice."""
+    if _kind(earlier) != _kind(latest) or earlier.sha256 == latest.sha256:
+        return None
+    progress = track_progress(served_pipeline(), [earlier, latest])
+    return None if progress.visits[0].probability is None else progress
+
+
+def _kind(recording: Recording) -> tuple[object, ...]:
+    """Where the device is unknown, the file's form is the only sign of it."""
+    form = (recording.format, round(recording.sample_rate_hz)) if recording.device == UNKNOWN else ()
+    return (recording.device, recording.layout, *form)

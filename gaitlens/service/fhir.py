@@ -1,18 +1,22 @@
 """The /fhir routes."""
 
+import re
 from collections.abc import Callable
 
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
 from gaitlens.ehr import terms
-from gaitlens.ehr.reading import read_operation
+from gaitlens.ehr.operation import read_operation
 from gaitlens.ehr.writing import to_bundle
 from gaitlens.errors import RefusalError
 from gaitlens.service import intake
 from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.guard import Guard, Handler
 from gaitlens.service.v1 import assess_counted
+from gaitlens.service.worker import served_pipeline
+
+_DECLINED = re.compile(r";\s*q=0(\.0*)?\s*(;|$)")
 
 
 def refuse(refusal: RefusalError) -> Response:
@@ -20,12 +24,21 @@ def refuse(refusal: RefusalError) -> Response:
 
 
 def endpoints(guard: Guard) -> list[Endpoint]:
+    def assess(content: bytes, query: list[tuple[str, str]]) -> Response:
+        call = read_operation(intake.parse_json(content), query)
+        recording = call.sent.recording(call.options, call.linked, served_pipeline().devices)
+        scale = call.probability_scale or guard.settings.probability_scale
+        bundle = to_bundle(assess_counted(recording, call.options), call.sent.context, scale)
+        return JSONResponse(bundle, media_type=terms.MEDIA_TYPE)
+
     async def assess_gait(request: Request) -> Response:
+        _require_json_answer(request)
         content = await intake.read_json_bytes(request)
-        return JSONResponse(await guard.compute(lambda: _assess(content)), media_type=terms.MEDIA_TYPE)
+        return await guard.compute(lambda: assess(content, request.query_params.multi_items()))
 
     def serving(resource: Callable[[], terms.Resource]) -> Handler:
-        async def handler(_: Request) -> Response:
+        async def handler(request: Request) -> Response:
+            _require_json_answer(request)
             return JSONResponse(resource(), media_type=terms.MEDIA_TYPE)
 
         return handler
@@ -41,6 +54,10 @@ def endpoints(guard: Guard) -> list[Endpoint]:
     ]
 
 
-def _assess(content: bytes) -> terms.Resource:
-    sent, options = read_operation(intake.parse_json(content))
-    return to_bundle(assess_counted(sent.recording(options), options), sent.context)
+def _require_json_answer(request: Request) -> None:
+    """FHIR lets `_format` override Accept."""
+    asked = request.query_params.get("_format") or ",".join(request.headers.getlist("accept")) or "*/*"
+    accepted = [each.partition(";")[0] for each in asked.lower().split(",") if not _DECLINED.search(each)]
+    if not any("json" in each or each.strip() in ("*/*", "application/*") for each in accepted):
+        message = f"GaitLens answers in JSON only. Ask for {terms.MEDIA_TYPE}, in Accept or in _format."
+        raise RefusalError("not_acceptable", message, 406)

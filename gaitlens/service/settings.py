@@ -4,8 +4,12 @@ import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import httpx
+
 from gaitlens.ehr import PROBABILITY_SCALE_VARIABLE, ProbabilityScale
 from gaitlens.errors import RefusalError
+from gaitlens.reading.devices import device_name
+from gaitlens.service.fetching import parse_base
 
 if TYPE_CHECKING:
     from gaitlens.service.tokens import TrustedIssuers
@@ -20,6 +24,9 @@ class Settings:
     cds_issuers_file: str | None
     public_url: str | None
     probability_scale: ProbabilityScale = "fraction"
+    fhir_servers: tuple[httpx.URL, ...] = ()
+    fetch_timeout_s: int = 5
+    cds_device: str | None = None
 
     @classmethod
     def from_environment(cls) -> "Settings":
@@ -28,10 +35,13 @@ class Settings:
             api_key=get("GAITLENS_API_KEY") or None,
             most_requests=_count("GAITLENS_MAX_REQUESTS", 96),
             timeout_s=_count("GAITLENS_TIMEOUT_S", 300),
-            cors_origins=[origin.rstrip("/") for origin in get("GAITLENS_CORS_ORIGINS", "").replace(",", " ").split()],
+            cors_origins=[origin.rstrip("/") for origin in _listed("GAITLENS_CORS_ORIGINS")],
             cds_issuers_file=get("GAITLENS_CDS_ISSUERS") or None,
             public_url=get("GAITLENS_PUBLIC_URL", "").rstrip("/") or None,
             probability_scale=_probability_scale(),
+            fhir_servers=_fhir_servers(),
+            fetch_timeout_s=_count("GAITLENS_FETCH_TIMEOUT_S", cls.fetch_timeout_s),
+            cds_device=_cds_device(),
         )
 
     def trusted_issuers(self) -> "TrustedIssuers | None":
@@ -40,6 +50,28 @@ class Settings:
         from gaitlens.service.tokens import TrustedIssuers  # the cryptography library is slow to import
 
         return TrustedIssuers(self.cds_issuers_file, self.public_url)
+
+
+def _listed(variable: str) -> list[str]:
+    return os.environ.get(variable, "").replace(",", " ").split()
+
+
+def _fhir_servers() -> tuple[httpx.URL, ...]:
+    bases = [parse_base(text) for text in _listed("GAITLENS_FHIR_SERVERS")]
+    if any(base is None for base in bases):
+        message = (
+            "GAITLENS_FHIR_SERVERS must list base URLs such as https://ehr.example.org/fhir, with commas between, "
+            "and without a password or a query."
+        )
+        raise RefusalError("bad_setting", message)
+    return tuple(base for base in bases if base is not None)
+
+
+def _cds_device() -> str | None:
+    try:
+        return device_name(os.environ.get("GAITLENS_CDS_DEVICE"))
+    except RefusalError as refusal:
+        raise RefusalError("bad_setting", f"GAITLENS_CDS_DEVICE: {refusal.message}") from None
 
 
 def _probability_scale() -> ProbabilityScale:

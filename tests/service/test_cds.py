@@ -1,15 +1,18 @@
 import json
+import re
 import time
 import uuid
 
 import jwt
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from markdown_it import MarkdownIt
 
 import gaitlens
+from gaitlens.ehr.cards import Unusable, unusable_card
 from gaitlens.explain.wording import percent
 from tests.service.conformance import values_in
-from tests.service.messages import document_reference, hook_request, observation
+from tests.service.messages import binary, document_reference, elsewhere, hook_request, linked, observation, searchset
 from tests.support import running_service, simulated
 
 ROUTE = "/cds-services/gaitlens"
@@ -18,7 +21,17 @@ KEYS = {"ES384": ec.generate_private_key(ec.SECP384R1()), "RS384": rsa.generate_
 
 
 def cards(service, request):
-    return service.client.post(ROUTE, json=request).json()["cards"]
+    response = service.client.post(ROUTE, json=request)
+    assert response.status_code == 200, response.text
+    for card in response.json()["cards"]:
+        assert len(card["summary"]) < 140
+        assert all(value for _, value in values_in(card))
+    return response.json()["cards"]
+
+
+def shown(card):
+    """The detail without Markdown's escapes."""
+    return card["detail"].replace("\\", "")
 
 
 def test_discovery_asks_for_the_latest_recording(service):
@@ -26,6 +39,8 @@ def test_discovery_asks_for_the_latest_recording(service):
     assert (offered["hook"], offered["id"]) == ("patient-view", "gaitlens")
     assert set(offered["prefetch"]) == set(hook_request()["prefetch"])
     assert all("{{context.patientId}}" in query and "_sort=-date" in query for query in offered["prefetch"].values())
+    for query in offered["prefetch"].values():
+        assert set(re.findall(r"[?&]([^=]+)=", query)) <= {"patient", "code", "type", "status", "_sort", "_count"}
 
 
 def test_one_card_about_the_latest_recording(service):
@@ -34,11 +49,80 @@ def test_one_card_about_the_latest_recording(service):
     diagnosis = gaitlens.assess(simulated()).diagnosis
     assert "looks parkinsonian" in card["summary"]
     assert percent(diagnosis.probability) in card["summary"]
-    assert len(card["summary"]) < 140
     assert len(diagnosis.main_factors) == 3
-    assert all(text in card["detail"] for text in ("2026-03-01", "For research use", *diagnosis.main_factors))
+    assert all(text in shown(card) for text in ("Recorded on 2026-03-01", "For research use", *diagnosis.main_factors))
     assert (card["indicator"], card["source"]["label"]) == ("warning", "GaitLens")
-    assert all(value for _, value in values_in(card))
+
+
+def test_what_a_server_should_have_filtered_out_gets_no_card(service):
+    other_code = {"coding": [{"system": "urn:example:codes", "code": "other"}]}
+    unwanted = [
+        document_reference() | {"docStatus": "entered-in-error"},
+        document_reference() | {"status": "superseded"},
+        document_reference(patient="Patient/456") | {"type": other_code},
+        document_reference(b"a letter") | {"type": None},
+        observation() | {"status": "cancelled"},
+        {"resourceType": "Observation", "code": other_code, "effectiveDateTime": "yesterday"},
+    ]
+    assert cards(service, hook_request(*unwanted)) == []
+    older = document_reference(simulated("typical"), time="2020") | {"type": None}
+    assert cards(service, hook_request(*unwanted, older)) == cards(service, hook_request(older)) != []
+
+
+UNUSABLE = {
+    "empty": lambda: document_reference(b" "),
+    "steady strides": lambda: document_reference(simulated(seconds=9)),
+    "base64": lambda: document_reference() | {"content": [{"attachment": {"data": "@@"}}]},
+    "modifierExtension": lambda: document_reference() | {"modifierExtension": [{"url": "urn:example:not-walked"}]},
+    "origin": lambda: observation() | {"component": [{"code": {}, "valueSampledData": {}}]},
+}
+
+
+@pytest.mark.parametrize("cause", UNUSABLE)
+def test_an_unusable_recording_gives_its_cause_and_an_older_one_is_assessed(service, cause):
+    [alone] = cards(service, hook_request(UNUSABLE[cause]()))
+    [card] = cards(service, hook_request(UNUSABLE[cause](), document_reference(time="2025-01-05")))
+    for each in (alone, card):
+        assert all(text in each["detail"] for text in (cause, "2026-03-01", "To record again"))
+    assert ("cannot be assessed" in alone["summary"], alone["indicator"]) == (True, "info")
+    assert all(text in card["summary"] for text in ("looks parkinsonian", "Not the latest"))
+    assert "Recorded on 2025-01-05." in card["detail"]
+
+
+def test_the_card_compares_with_the_last_usable_walk_on_the_same_device(service):
+    def detail(*earlier, **latest):
+        return shown(cards(service, hook_request(document_reference() | latest, *earlier))[0])
+
+    typical = document_reference(simulated("typical"), time="2024-01-01")
+    not_comparable = [
+        document_reference(content, time="2025") for content in (simulated(), elsewhere(), simulated(seconds=9), b" ")
+    ]
+    changed = detail(*not_comparable, typical)
+    assert "Since 2024-01-01, changed by more than measurement noise" in changed
+    for change in gaitlens.progress([simulated("typical"), simulated()]).changes:
+        assert (f"- {change.label} went {change.direction}," in changed) == change.exceeds_noise
+    assert "Since 2025, nothing changed" in detail(document_reference(b"# again\n" + simulated(), time="2025"))
+    assert "Since" not in detail(typical | {"date": None})
+    assert "Since" not in detail(typical | {"author": [{"reference": "Device/1"}]}, author=[{"reference": "Device/2"}])
+
+
+def test_an_unvalidated_device_gets_measures_and_the_cure(service):
+    earlier = document_reference(elsewhere("typical"), time="2025")
+    [card] = cards(
+        service, hook_request(document_reference(b" ", time="2027"), document_reference(elsewhere()), earlier)
+    )
+    assert card["summary"].startswith(f"Stride time {gaitlens.assess(elsewhere()).gait.stride_time_s:.2f} s")
+    assert card["indicator"] == "info"
+    assert all(text in shown(card) for text in ("gaitlens calibrate", "double support: ", "Neither recording names"))
+    assert "probability" not in card["summary"] + shown(card).partition("gaitlens calibrate")[0]
+    assert not [word for word in ("AUC", "kappa", "looks parkinsonian", "Main reasons") if word in card["detail"]]
+
+
+def test_a_long_id_and_an_included_binary(service):
+    patient = "e" + "X3.-" * 25
+    included = searchset(linked("Binary/1", patient=f"Patient/{patient}"), binary(id="1"))
+    request = hook_request(patient=patient) | {"prefetch": {"observation": None, "document": included}}
+    assert cards(service, request) == cards(service, hook_request(document_reference()))
 
 
 def test_no_recording_means_no_card_and_no_prefetch_means_412(service):
@@ -46,11 +130,13 @@ def test_no_recording_means_no_card_and_no_prefetch_means_412(service):
     empty = {"resourceType": "Bundle", "type": "searchset", "total": 0}
     assert cards(service, hook_request() | {"prefetch": {"observation": empty, "document": None}}) == []
     assert service.client.post(ROUTE, json=hook_request() | {"prefetch": {"document": None}}).status_code == 412
+    assert service.client.post(ROUTE, json=hook_request(linked("Binary/1"))).status_code == 412
 
 
-@pytest.mark.parametrize("patient", ["Patient/1234", "Group/123", "https://other.example.org/Patient/123", None])
+@pytest.mark.parametrize("patient", ["Patient/1234", "Group/123", "{url}/other/Patient/123", None])
 def test_another_patients_recording_is_refused(service, patient):
-    request = hook_request(document_reference(patient=patient)) | {"fhirServer": ISSUER}
+    subject = patient and patient.format(url=service.url)
+    request = hook_request(document_reference(patient=subject)) | {"fhirServer": f"{service.url}/fhir"}
     assert service.client.post(ROUTE, json=request).json()["error"]["code"] == "wrong_patient"
 
 
@@ -58,8 +144,12 @@ def test_text_from_the_request_never_becomes_markdown(service):
     markup = "[click](https://example.org) <b>"
     resource = document_reference(f"# {markup}\n".encode() + simulated())
     resource["subject"]["display"] = resource["description"] = markup
-    assert "click" not in json.dumps(cards(service, hook_request(resource)))
+    assert "click" not in str(cards(service, hook_request(resource)))
     assert service.client.post(ROUTE, json=hook_request(document_reference(time=markup))).status_code == 422
+    # A refusal may quote a cell of the file.
+    quoting = unusable_card([Unusable(None, f"{markup} ![a](b) `c`\n\n# d www.example.org a@example.org")])["detail"]
+    assert set(re.findall(r"<(\w+)", MarkdownIt().render(quoting))) == {"p", "strong", "ul", "li"}
+    assert not re.search(r"https://|www\.|a@", quoting)
 
 
 @pytest.fixture(scope="module")

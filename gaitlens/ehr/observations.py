@@ -1,0 +1,114 @@
+"""An assessment's findings, each as the content of one Observation."""
+
+from gaitlens.ehr.terms import CONCEPTS, HL7, Resource, concept, quantity
+from gaitlens.runtime.pipeline import Assessed
+from gaitlens.runtime.results import Assessment, Diagnosis, ModelDiagnosis
+from gaitlens.signals.measures import GAIT_MEASURES
+
+_TOP_RULES = 3
+_TOP_SHAP = 5
+_PROVISIONAL = "Provisional, and no finding: the models were not validated on this device."
+
+
+def observations(assessed: Assessed) -> dict[str, Resource]:
+    """By code, in the order of the report. On an unvalidated device only the measures hold, so they come first."""
+    result, diagnosis = assessed.assessment, assessed.assessment.require_diagnosis()
+    percentiles = assessed.spec.healthy.similarity_percentiles
+    stage, measures = {"hoehn-yahr-stage": _stage(result)}, _measures(result)
+    similarity = {"similarity": _measured(result, result.similarity.score, "", (percentiles[5], percentiles[95]))}
+    scores = _consensus(diagnosis) | {name: _model(model) for name, model in diagnosis.models.items()}
+    if result.device_validated:
+        return stage | similarity | measures | scores
+    for score in scores.values():
+        score["note"] = [{"text": _PROVISIONAL}, *score.get("note", [])]
+    return measures | similarity | stage | scores
+
+
+def _measures(result: Assessment) -> dict[str, Resource]:
+    """Those that the walk is too short for are left out."""
+    measures = {
+        name: _measured(result, value, measure.unit, result.healthy_ranges.get(name))
+        for name, measure in GAIT_MEASURES.items()
+        if (value := getattr(result.gait, name)) is not None
+    }
+    if foot := result.gait.shorter_swing_foot:
+        measures["shorter_swing_foot"] = {"valueCodeableConcept": concept(f"{foot}-foot")}
+    return measures
+
+
+def _measured(result: Assessment, value: float, unit: str, healthy: tuple[float, float] | None) -> Resource:
+    if healthy is None:
+        return {"valueQuantity": quantity(value, unit)}
+    text = "5th to 95th percentile of healthy controls" + ("" if result.device_validated else ", on another device")
+    reference = {"low": quantity(healthy[0], unit), "high": quantity(healthy[1], unit), "text": text}
+    return {"valueQuantity": quantity(value, unit), "referenceRange": [reference]}
+
+
+def _consensus(diagnosis: Diagnosis) -> dict[str, Resource]:
+    """The probability in percent, with every Shapley value, so that the components add up to its log-odds."""
+    if diagnosis.probability is None:
+        return {}
+    content: Resource = {"valueQuantity": quantity(100 * diagnosis.probability, "%")}
+    if diagnosis.shap:
+        content["component"] = [
+            {
+                "code": concept("shap-base", "SHAP base value, in log-odds"),
+                "valueQuantity": quantity(diagnosis.shap.base_value),
+            },
+            *(_shap(each.key, f"{each.label}, in log-odds", each.log_odds) for each in diagnosis.factors),
+        ]
+    if diagnosis.main_factors:
+        content["note"] = [{"text": text} for text in diagnosis.main_factors]
+    return {"probability": content}
+
+
+def _shap(key: str, label: str, value: float) -> Resource:
+    code = concept("shap", f"SHAP value of {label}")
+    # The bare name is the code of SincPD's probability.
+    code["coding"] += concept("sincpd-score" if key == "sincpd" else key)["coding"]
+    return {"code": code, "valueQuantity": quantity(value)}
+
+
+def _stage(result: Assessment) -> Resource:
+    severity = result.severity
+    if severity is None or severity.probabilities is None:
+        absent = {"coding": [{"system": f"{HL7}/data-absent-reason", "code": "not-applicable"}]}
+        return {"dataAbsentReason": absent | {"text": (severity and severity.reason) or "Not asked for."}}
+    components = [
+        *(
+            {"code": concept(f"stage-{stage}", f"Probability of stage {stage}"), "valueQuantity": quantity(chance)}
+            for stage, chance in severity.probabilities.items()
+        ),
+        *(
+            {"code": concept("plausible-stage"), "valueCodeableConcept": concept(f"stage-{stage:g}")}
+            for stage in severity.plausible_stages
+        ),
+    ]
+    if severity.expected_stage is not None:
+        components.append({"code": concept("expected-stage"), "valueQuantity": quantity(severity.expected_stage)})
+    return {
+        "valueCodeableConcept": concept(f"stage-{severity.stage:g}"),
+        "component": components,
+        "note": [{"text": text} for text in (severity.limits, severity.plausible_note) if text],
+    }
+
+
+def _model(model: ModelDiagnosis) -> Resource:
+    components: list[Resource] = [
+        {
+            "code": concept("rule", rule.text),
+            "valueRange": {"low": quantity(rule.firing_lower), "high": quantity(rule.firing_upper)},
+        }
+        for rule in (model.rules or [])[:_TOP_RULES]
+    ]
+    for each in model.filters or []:
+        if each.top:
+            text = f"Energy at the {each.place} (sensor {each.sensor}), {each.low_hz:.1f} to {each.high_hz:.1f} Hz"
+            beside = {"text": f"Representatives: healthy {each.healthy_energy:.3g}, patient {each.patient_energy:.3g}"}
+            components.append(
+                {"code": concept("filter", text), "valueQuantity": quantity(each.energy), "referenceRange": [beside]}
+            )
+    if model.shap:
+        components.append({"code": concept("shap-base"), "valueQuantity": quantity(model.shap.base_value)})
+        components += [_shap(name, CONCEPTS[name], value) for name, value in model.shap.largest(_TOP_SHAP)]
+    return {"valueQuantity": quantity(model.probability), **({"component": components} if components else {})}

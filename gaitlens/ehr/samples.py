@@ -1,0 +1,81 @@
+"""An Observation's SampledData components -> a Recording."""
+
+import hashlib
+from collections import defaultdict
+
+import numpy as np
+
+from gaitlens.arrays import Floats
+from gaitlens.ehr.resources import Component, Components, Observation, SampledData
+from gaitlens.errors import RefusalError
+from gaitlens.reading.readers.plain import force_channel
+from gaitlens.reading.recording import SENSORS_PER_FOOT, Recording, assemble
+from gaitlens.reading.resampling import Track, clock_from_rate
+from gaitlens.runtime.asking import check
+
+_COMPONENTS = (
+    "The Observation needs SampledData components coded force-left and force-right with 1 or 8 dimensions each, "
+    "or force-left-1 to force-right-8 with one each."
+)
+
+
+def read_samples(observation: Observation, sample_rate_hz: float | None) -> Recording:
+    """A given rate overrides `period`, as it does a file's time column."""
+    feet: dict[int, dict[int | None, SampledData]] = defaultdict(dict)
+    for component in check(Components, {"component": observation.component}).component:
+        if component.valueSampledData and (channel := _channel(component)):
+            if channel[1] in feet[channel[0]]:
+                raise RefusalError("bad_resource", f"Two components hold the same force. {_COMPONENTS}")
+            feet[channel[0]][channel[1]] = component.valueSampledData
+    sensors = range(1, SENSORS_PER_FOOT + 1)
+    keys = sensors if all(set(sensors) == set(feet[foot]) - {None} for foot in (0, 1)) else [None]
+    if not all(key in feet[foot] for foot in (0, 1) for key in keys):
+        raise RefusalError("bad_resource", _COMPONENTS)
+    tracks = [_track([feet[foot][key] for key in keys], sample_rate_hz) for foot in (0, 1)]
+    if {len(track.values) for track in tracks} not in ({1}, {SENSORS_PER_FOOT}):
+        raise RefusalError("bad_resource", _COMPONENTS)
+    digest = hashlib.sha256(b"".join(part.tobytes() for track in tracks for part in (track.time_s, track.values)))
+    return assemble(tracks, "fhir", digest.hexdigest())
+
+
+def _channel(component: Component) -> tuple[int, int | None] | None:
+    codings = component.code.coding
+    names = [*(coding.code for coding in codings), *(coding.display for coding in codings), component.code.text]
+    return next((channel for name in names if (channel := force_channel(name))), None)
+
+
+def _track(series: list[SampledData], sample_rate_hz: float | None) -> Track:
+    channels = [_values(each) for each in series]
+    if len({(each.period, values.shape[1]) for each, values in zip(series, channels, strict=True)}) > 1:
+        raise RefusalError("bad_resource", "The sensors of one foot must have the same period and number of samples.")
+    count = channels[0].shape[1]
+    own_clock_s = np.arange(count) * series[0].period / 1000
+    time_s = own_clock_s if sample_rate_hz is None else clock_from_rate(None, sample_rate_hz, count)
+    return Track(time_s, np.concatenate(channels))
+
+
+def _values(series: SampledData) -> Floats:
+    """(dimensions, samples). E is missing; L and U, beyond detection, count as the least and greatest seen."""
+    try:
+        tokens = series.data.split()
+        data = np.array([_TOKENS.get(token, token) for token in tokens], dtype=np.float64)
+        data = data.reshape(-1, series.dimensions).T
+    except ValueError:
+        message = (
+            "SampledData.data must be numbers, E, L or U with spaces between, as many as a multiple of `dimensions`."
+        )
+        raise RefusalError("bad_resource", message, 400) from None
+    measured = np.isfinite(data)
+    least, most = (
+        pick(axis=1, keepdims=True, where=measured, initial=start)
+        for pick, start in ((data.min, np.inf), (data.max, -np.inf))
+    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        values: Floats = series.origin.value + series.factor * np.where(
+            data == -np.inf, least, np.where(data == np.inf, most, data)
+        )
+    # The PhysioNet insole is known by its steps in newtons.
+    return values * 1000 if "kN" in (series.origin.code, series.origin.unit) else values
+
+
+_TOKENS = {"E": "nan", "L": "-inf", "U": "inf"}
