@@ -1,15 +1,20 @@
 """What an operator relies on."""
 
 import socket
+import threading
 from contextlib import closing
 from http.client import HTTPConnection
 
+import anyio
 import httpx
 import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from gaitlens.service.guard import Guard
+from gaitlens.service.settings import Settings
 from gaitlens.service.worker import listens_beyond_loopback
+from tests.service.messages import document_reference, hook_request
 from tests.support import cli, running_service, simulated, wait_until
 
 
@@ -46,6 +51,41 @@ def test_metrics_count_labels_refusals_and_latency(service):
     for content in (simulated(), simulated(seconds=9), b""):
         service.upload("/v1/assess", content)
     assert [metric(service, name, **labels) for name, labels, _ in counters] == expected
+
+
+def test_urgent_work_does_not_wait_for_other_work():
+    guard, begun, card_given = Guard(Settings.from_environment()), threading.Event(), threading.Event()
+
+    def slow():
+        begun.set()
+        assert card_given.wait(60)
+
+    async def both():
+        async with anyio.create_task_group() as group:
+            group.start_soon(guard.compute, slow)
+            await anyio.to_thread.run_sync(begun.wait)
+            await guard.compute(card_given.set, urgent=True)
+
+    anyio.run(both)
+
+
+def test_a_card_overtakes_the_queue_and_abandoned_work_is_dropped(service):
+    def assessed():
+        return metric(service, "gaitlens_probability_count")
+
+    hook = hook_request(document_reference())
+    alone = service.client.post("/cds-services/gaitlens", json=hook).json()
+    before, left_before, clients = assessed(), service.log.count("client_left"), 40
+    request = httpx.Request("POST", service.url, files={"file": ("walk.txt", simulated())})
+    connections = [HTTPConnection("127.0.0.1", service.client.base_url.port) for _ in range(clients)]
+    for connection in connections:
+        connection.request("POST", "/v1/assess?explain=full", request.read(), dict(request.headers))
+    assert service.client.post("/cds-services/gaitlens", json=hook).json() == alone
+    for connection in connections:
+        connection.close()
+    assert service.upload("/v1/assess", b"").status_code == 400  # it queues behind whatever is left
+    assert assessed() - before < clients / 2
+    assert service.log.count("client_left") - left_before > clients / 2
 
 
 def test_a_stalled_upload_gives_up_its_place(tmp_path):

@@ -51,7 +51,7 @@ def test_usage_is_not_reported(keyed, mock_tracker):
 def test_the_key_guards_every_route_that_takes_a_recording(keyed):
     paths = keyed.client.get("/openapi.json").json()["paths"]
     posts = [*(path for path, methods in paths.items() if "post" in methods), "/page/view"]
-    assert len(posts) == 9
+    assert {"/v1/assess", "/fhir/$assess-gait", "/cds-services/gaitlens"} <= set(posts)
     for path in posts:
         for headers in ({}, {"X-API-Key": "wrong"}, {"Authorization": f"Basic {KEY}"}):
             assert keyed.upload(path, simulated(), headers=headers).status_code == 401, path
@@ -110,8 +110,8 @@ def test_nothing_of_the_patient_reaches_the_log_the_metrics_or_the_disk(service)
 
 def test_an_unforeseen_error_is_logged_without_its_message(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
-        "from gaitlens.signals import readers\n"
-        "def fail(source, options):\n    raise KeyError(source.decode())\n"
+        "from gaitlens.reading import readers\n"
+        "def fail(source, *_, **__):\n    raise KeyError(source.decode())\n"
         "readers.read = fail\n"
     )
     with running_service(tmp_path, (BIN / "gaitlens", "serve"), PYTHONPATH=tmp_path) as service:

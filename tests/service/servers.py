@@ -1,0 +1,93 @@
+"""FHIR servers on loopback: Medplum, and a mock that misbehaves to order."""
+
+import json
+import shutil
+import subprocess
+import threading
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import httpx
+
+from tests.support import ROOT, need, started, wait_until
+
+TOKEN = "a-token-for-this-test"
+_SOURCES, _INSTALLED = Path(__file__).with_name("medplum"), ROOT / "build" / "medplum"
+
+
+class MockServer(ThreadingHTTPServer):
+    """`replies` maps a path to a resource, bytes or a function of the handler. `connections` counts every caller."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.origin = f"http://127.0.0.1:{self.server_port}"
+        self.base = f"{self.origin}/fhir"
+        self.reset()
+
+    def reset(self):
+        self.replies, self.requests, self.connections = {}, [], 0
+
+    def verify_request(self, request, client_address):
+        self.connections += 1
+        return True
+
+    @property
+    def paths(self):
+        return [path.partition("?")[0] for path, _ in self.requests]
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests.append((self.path, self.headers))
+        reply = self.server.replies.get(self.path.partition("?")[0], lambda handler: handler.start(404))
+        with suppress(ConnectionError):
+            if callable(reply):
+                reply(self)
+            else:
+                raw = isinstance(reply, bytes)
+                media_type = "application/octet-stream" if raw else "application/fhir+json"
+                self.start(200, {"Content-Type": media_type, "Set-Cookie": "user=first"})
+                self.wfile.write(reply if raw else json.dumps(reply).encode())
+
+    def start(self, status, headers=None):
+        self.send_response(status)
+        for name, value in (headers or {}).items():
+            self.send_header(name, value)
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def mock_server():
+    with MockServer() as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+@contextmanager
+def medplum(port, folder):
+    """A client for Medplum, which npm installs under build/ on first use."""
+    need(shutil.which("node") and shutil.which("npm"), "needs Node 20 and npm, to run Medplum")
+    version = subprocess.check_output(["node", "--version"], text=True)
+    need(int(version[1:].partition(".")[0]) >= 20, f"Medplum needs Node 20, and this is {version.strip()}")
+    wanted, stamp = (_SOURCES / "package.json").read_text(), _INSTALLED / "installed"
+    shutil.copytree(_SOURCES, _INSTALLED, dirs_exist_ok=True)
+    if not stamp.exists() or stamp.read_text() != wanted:
+        command = ["npm", "install", "--no-package-lock", "--ignore-scripts", "--no-audit", "--no-fund"]
+        done = subprocess.run(command, cwd=_INSTALLED, capture_output=True, text=True)
+        need(done.returncode == 0, f"npm could not install Medplum: {done.stderr}")
+        stamp.write_text(wanted)
+    log, headers = folder / "medplum.log", {"Authorization": f"Bearer {TOKEN}"}
+    with (
+        started(["node", _INSTALLED / "server.mjs", port, TOKEN], log) as process,
+        httpx.Client(base_url=f"http://127.0.0.1:{port}/fhir", headers=headers, timeout=120, trust_env=False) as client,
+    ):
+        wait_until(lambda: "listening" in log.read_text() or process.poll() is not None, "Medplum")
+        assert process.poll() is None, log.read_text()
+        yield client
