@@ -6,14 +6,21 @@ from rich.padding import Padding
 from rich.table import Table
 
 from gaitlens.cli.options import console
-from gaitlens.explain.rules import Rule, quantity
+from gaitlens.explain.filters import Filter
+from gaitlens.explain.rules import Rule, quantity, quantity_range
 from gaitlens.explain.wording import percent, updated_odds
+from gaitlens.report import phrases
+from gaitlens.report.courses import courses
+from gaitlens.report.measure_rows import MeasureRow, measure_groups, measure_text
+from gaitlens.report.ranking import Leading, leading
 from gaitlens.runtime.card import MODEL_TITLES, ModelCard
+from gaitlens.runtime.manifest import Validation
 from gaitlens.runtime.movement import Activity, ImuResult, Phases
 from gaitlens.runtime.progress import Progress
-from gaitlens.runtime.results import Assessment, ModelDiagnosis, Note
+from gaitlens.runtime.results import Assessment, Diagnosis, ModelDiagnosis, Note, Severity
 
 _COLOURS = {"parkinsonian": "bold dark_orange3", "typical": "bold blue", "inconclusive": "bold"}
+_MOST_RULES, _MOST_FILTERS = 2, 3
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -27,8 +34,31 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> N
 
 
 def assessment(result: Assessment) -> None:
-    diagnosis, severity, gait = result.require_diagnosis(), result.severity, result.gait
+    diagnosis = result.require_diagnosis()
     console.print(diagnosis.summary, style=_COLOURS[diagnosis.label])
+    if result.device_validated:
+        _odds_and_stage(diagnosis, result.severity)
+    _warnings([warning for warning in result.warnings if warning.message not in diagnosis.summary])
+    if result.device_validated:
+        _factors("Why", diagnosis)
+    _gait(result)
+    if not result.device_validated and diagnosis.probability is not None:
+        console.print(f"\nProvisional probability: {percent(diagnosis.probability)}", style="bold")
+        _indented(phrases.PROVISIONAL)
+        _factors("What it rests on", diagnosis)
+    for name, model in diagnosis.models.items() if result.device_validated else ():
+        _model(name, model)
+    if result.device_validated and diagnosis.models and diagnosis.models_not_run:
+        console.print(f"\nNot run: {', '.join(MODEL_TITLES[name] for name in diagnosis.models_not_run)}", style="bold")
+        _indented(next(iter(diagnosis.models_not_run.values())))
+    measured = f"AUC {result.validation.auc:.2f} on unseen people. " if result.validation and diagnosis.models else ""
+    if result.calibration:
+        measured = f"{phrases.calibration_text(result.calibration)} {result.calibration.promise} "
+    console.print(f"\n{measured}{diagnosis.limits} Bundle {result.bundle.version}.", style="dim")
+    console.print(result.notice, style="bold")
+
+
+def _odds_and_stage(diagnosis: Diagnosis, severity: Severity | None) -> None:
     if diagnosis.likelihood_ratio is not None:
         after = ""
         if diagnosis.pretest_probability and diagnosis.posttest_probability is not None:
@@ -36,73 +66,128 @@ def assessment(result: Assessment) -> None:
         console.print(f"Likelihood ratio {quantity(diagnosis.likelihood_ratio, '')}.{after}")
     if severity and severity.stage is not None:
         plausible = ", ".join(f"{stage:g}" for stage in severity.plausible_stages)
-        console.print(f"Hoehn and Yahr stage {severity.stage:g} (plausible: {plausible}). {severity.limits}")
+        stage = (
+            f"Hoehn and Yahr stage {severity.stage:g} "
+            f"(expected {severity.expected_stage:.1f}; not ruled out: {plausible})."
+        )
+        console.print(" ".join(filter(None, (stage, severity.plausible_note, severity.limits))))
     elif severity and diagnosis.probability is not None:
         console.print(f"No stage. {severity.reason}")
-    _warnings([warning for warning in result.warnings if warning.message not in diagnosis.summary])
-    console.print("\nGait", style="bold")
-    _indented(
-        f"{gait.strides} strides in {result.recording.duration_s:.0f} s. Stride {gait.stride_time_s:.2f} s "
-        f"(variation {gait.stride_time_cv_pct:.1f}%), swing {gait.swing_time_left_s:.2f} s left and "
-        f"{gait.swing_time_right_s:.2f} s right. Similarity to healthy gait {result.similarity.score:.2f} "
-        f"(percentile {result.similarity.percentile:.0f})."
+
+
+def _factors(title: str, diagnosis: Diagnosis) -> None:
+    if not diagnosis.factors:
+        return
+    rows = [
+        (
+            factor.label,
+            f"{factor.log_odds:+z.2f}",
+            "".join(
+                f"{each.label} {quantity(each.value, each.unit)} ({quantity_range(*each.healthy_range, '')})"
+                for each in factor.measures[:1]
+            ),
+        )
+        for factor in diagnosis.factors
+    ]
+    table(f"{title} (+ is toward parkinsonian)", ("group", "log-odds", "stands out (healthy range)"), rows)
+
+
+def _gait(result: Assessment) -> None:
+    gait, similarity = result.gait, result.similarity
+    *both, left, right = measure_groups(gait, result.healthy_ranges).values()
+    table(
+        f"Gait: {gait.strides} strides in {result.recording.duration_s:.0f} s",
+        ("measure", "both feet", "healthy"),
+        [(row.label, *_beside_range(row)) for group in both for row in group],
     )
-    for name, model in diagnosis.models.items():
-        _model(name, model)
-    if diagnosis.models and diagnosis.models_not_run:
-        console.print(f"\nNot run: {', '.join(MODEL_TITLES[name] for name in diagnosis.models_not_run)}", style="bold")
-        _indented(next(iter(diagnosis.models_not_run.values())))
-    measured = f"AUC {result.validation.auc:.2f} on unseen people. " if result.validation and diagnosis.models else ""
-    console.print(f"\n{measured}{diagnosis.limits} Bundle {result.bundle.version}.", style="dim")
-    console.print(result.notice, style="bold")
+    table(
+        "Each foot",
+        ("measure", "left", "healthy", "right", "healthy"),
+        [(one.label, *_beside_range(one), *_beside_range(other)) for one, other in zip(left, right, strict=True)],
+    )
+    shorter = f"The {gait.shorter_swing_foot} foot swings for less time. " if gait.shorter_swing_foot else ""
+    percentile = f" (percentile {similarity.percentile:.0f})" if result.device_validated else ""
+    console.print()
+    _indented(
+        f"{shorter}Similarity to healthy gait {similarity.score:.2f}{percentile}. "
+        f"{phrases.ranges_text(result.healthy_ranges, result.device_validated)} --report defines each measure."
+    )
+
+
+def _beside_range(row: MeasureRow) -> tuple[str, str]:
+    return f"{row.value_text} {row.side}".rstrip(), row.healthy_text
 
 
 def _model(name: str, model: ModelDiagnosis) -> None:
     console.print(
         f"\n{MODEL_TITLES[name]}: {percent(model.probability)}{'' if model.votes else ' (does not vote)'}", style="bold"
     )
+    if model.rules:
+        rules = leading(model.rules, _MOST_RULES)
+        for rule in rules.shown:
+            _indented(f"Rule {rule.number}, {rule.contribution:+z.2f}: {rule.text}")
+        _coverage(rules, "rules")
+    if model.filters and model.filters[0].contribution is None:
+        for each in model.filters[:_MOST_FILTERS]:
+            _filter(each)
+    elif model.filters:
+        filters = leading(model.filters, _MOST_FILTERS)
+        for each in filters.shown:
+            _filter(each)
+        _coverage(filters, "filters")
     if model.shap:
         _indented(
-            "SHAP: " + "; ".join(f"{model.shap.labels[key]} {value:+.2f}" for key, value in model.shap.largest(4))
-        )
-    for rule in (model.rules or [])[:1]:
-        _rule(rule)
-    for each in (model.filters or [])[:3]:
-        _indented(
-            f"Filter energy at the {each.place}, {each.low_hz:.1f} to {each.high_hz:.1f} Hz: {each.energy:.4f} "
-            f"(healthy {each.healthy_energy:.4f}, patient {each.patient_energy:.4f})"
+            "SHAP: " + "; ".join(f"{model.shap.labels[key]} {value:+.2f}" for key, value in model.shap.largest(3))
         )
 
 
-def _rule(rule: Rule) -> None:
+def _coverage(top: Leading[Rule] | Leading[Filter], parts: str) -> None:
+    _indented(f"Shown: {len(top.shown)} of {top.total} {parts}, {top.covered:.0%} of its decision.")
+
+
+def _filter(band: Filter) -> None:
+    push = "" if band.contribution is None else f", {band.contribution:+z.2f}"
+    against = f"representatives: healthy {band.healthy_energy:.2g}, patient {band.patient_energy:.2g}"
+    if band.healthy_range:
+        against = "healthy {:.2g} to {:.2g}".format(*band.healthy_range)
     _indented(
-        f"Rule {rule.number} fires {rule.firing_lower:.2f} to {rule.firing_upper:.2f}, "
-        f"{rule.share:.0%} of the decision: {rule.text}"
+        f"{phrases.sentence(band.place)}, {band.low_hz:.1f} to {band.high_hz:.1f} Hz{push}: "
+        f"energy {band.energy:.2g} ({against})"
     )
-    if rule.limited_by:
-        _indented(f"Weakest condition: {rule.limited_by.text}")
 
 
 def progress(result: Progress) -> None:
     console.print(result.summary, style="bold")
-    _warnings(result.warnings)
-    for visit in result.visits:
-        _warnings(visit.warnings, f"Visit {visit.number}: ")
+    for warning in phrases.progress_warnings(result):
+        console.print(f"Warning: {warning}", style="yellow")
     visits = [
-        (str(visit.number), visit.label, f"{visit.similarity.score:.3f}", str(visit.gait.strides))
+        (str(visit.number), phrases.visit_finding(visit), f"{visit.similarity.score:.3f}", str(visit.gait.strides))
         for visit in result.visits
     ]
     table("Visits", ("visit", "finding", "similarity", "strides"), visits)
-    changes = [
+    overall = [
+        (
+            course.label,
+            course.first.value_text,
+            course.last.value_text,
+            course.last.healthy_text,
+            course.overall.direction.replace("none", "no") if course.overall else "",
+        )
+        for course in courses(result)
+    ]
+    table("From the first walk to the last", ("measure", "first", "last", "healthy", "changed"), overall)
+    steps = [
         (
             f"{change.from_visit} to {change.to_visit}",
             change.label,
-            *(quantity(value, change.unit) for value in (change.before, change.after, change.noise)),
-            change.direction if change.exceeds_noise else "within noise",
+            *(measure_text(value, change.unit) for value in (change.before, change.after)),
+            measure_text(change.noise, change.unit, 1),
         )
         for change in result.changes
+        if change.exceeds_noise
     ]
-    table("Changes", ("visits", "measure", "before", "after", "noise", "change"), changes)
+    if steps:
+        table("Changes beyond noise", ("visits", "measure", "before", "after", "noise"), steps)
     console.print(f"\n{result.noise_method} {result.notice}", style="dim")
 
 
@@ -125,7 +210,10 @@ def _timeline(result: ImuResult, what: str, spans: Sequence[tuple[str, float, fl
     )
     console.print("\nRules", style="bold")
     for rule in (result.rules or [])[:3]:
-        _rule(rule)
+        _indented(
+            f"Rule {rule.number} fires {rule.firing_lower:.2f} to {rule.firing_upper:.2f}, "
+            f"{rule.share:.0%} of the decision: {rule.text}"
+        )
     console.print(f"\nAccuracy {result.accuracy:.2f} on unseen people. {result.limits} {result.notice}", style="dim")
 
 
@@ -137,6 +225,9 @@ def card(result: ModelCard) -> None:
         console.print(
             " ".join([f"Made from bundle {result.parent.version} ({result.parent.sha256[:12]}).", *result.changes])
         )
+    if result.calibration:
+        console.print(f"{phrases.calibration_text(result.calibration)} {result.calibration.promise}")
+    console.print(f"Devices that get a label: {', '.join(result.devices)}.")
     for layout, held in result.layouts.items():
         rows = [
             (
@@ -149,15 +240,10 @@ def card(result: ModelCard) -> None:
             for each in held.models
         ]
         table(f"Layout {layout}", ("model", "AUC", "votes", "reads", "explains with"), rows)
-        if figures := held.validation:
-            kappa = "" if figures.severity_kappa is None else f", stage kappa {figures.severity_kappa:.2f}"
-            low, high = figures.auc_interval
-            _indented(
-                f"Consensus: AUC {figures.auc:.3f} ({low:.2f} to {high:.2f}), "
-                f"balanced accuracy {figures.balanced_accuracy:.2f}{kappa}. {figures.method}"
-            )
+        if held.validation:
+            _consensus(held.validation)
         else:
-            _indented("Not measured since its rules were changed.")
+            _indented("Not measured on this device." if result.calibration else "Not measured with these rules.")
     if result.imu:
         table(
             "IMU models",
@@ -167,9 +253,22 @@ def card(result: ModelCard) -> None:
     console.print("\n" + " ".join([*result.limits, result.notice]), style="dim")
 
 
-def _warnings(warnings: Sequence[Note], prefix: str = "") -> None:
+def _consensus(figures: Validation) -> None:
+    parts = [
+        "AUC {:.3f} ({:.2f} to {:.2f})".format(figures.auc, *figures.auc_interval),
+        f"balanced accuracy {figures.balanced_accuracy:.2f}",
+    ]
+    if figures.inconclusive_share is not None:
+        interval = " ({:.0%} to {:.0%})".format(*figures.inconclusive_interval) if figures.inconclusive_interval else ""
+        parts.append(f"inconclusive {figures.inconclusive_share:.0%}{interval}")
+    if figures.severity_kappa is not None:
+        parts.append(f"stage kappa {figures.severity_kappa:.2f}")
+    _indented(f"Consensus: {', '.join(parts)}. {figures.method}")
+
+
+def _warnings(warnings: Sequence[Note]) -> None:
     for warning in warnings:
-        console.print(f"Warning: {prefix}{warning.message}", style="yellow")
+        console.print(f"Warning: {warning.message}", style="yellow")
 
 
 def _indented(text: str) -> None:

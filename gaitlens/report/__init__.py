@@ -1,1 +1,1 @@
-"""Figures and HTML for people: the report, which is also the web page's view, and the validation page."""
+"""Figures and HTML for people. Each report is also a view of the web page."""

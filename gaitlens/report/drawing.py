@@ -20,6 +20,7 @@ AXIS = "#9aa7b1"
 GREY = "#b4c0ca"
 PALE_GREY = "#e3e7ea"
 TYPICAL = "#0072b2"
+MID_TYPICAL = "#7fb3d5"
 PALE_TYPICAL = "#cfe4f1"
 PARKINSONIAN = "#d55e00"
 PALE_PARKINSONIAN = "#f8dcc6"
@@ -131,7 +132,9 @@ class Chart:
     def y_axis(self, title: str = "", ticks: Mapping[float, str] | None = None) -> None:
         """The tick labels have room for about five characters."""
         self.rule(self.x[0], AXIS)
-        for value, label in (round_ticks(self.y, max(self._height_px // 30, 2)) if ticks is None else ticks).items():
+        for value, label in (
+            round_ticks(self.y, min(max(self._height_px // 18, 3), 6)) if ticks is None else ticks
+        ).items():
             at_px = self._down(value)
             self._overlay.append(f'<line x1="-{_TICK_PX}" y1="{at_px}" y2="{at_px}" stroke="{AXIS}"/>')
             self.text(self.x[0], value, label, "end", (-7, 0), "muted")

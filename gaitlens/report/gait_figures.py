@@ -3,103 +3,114 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from markupsafe import Markup
 
 from gaitlens.reading.recording import FEET, RATE_HZ
-from gaitlens.report.style import BAND, FOOT_COLOURS, FOOT_LINES, INK, LEFT_OUT, PARKINSONIAN, TYPICAL
-from gaitlens.runtime.progress import MEASURES, Progress, measures_of
-from gaitlens.runtime.results import Similarity
+from gaitlens.report.drawing import (
+    AMBER,
+    GREY,
+    INK,
+    PALE_GREY,
+    PALE_TYPICAL,
+    PARKINSONIAN,
+    TYPICAL,
+    Chart,
+    Span,
+    legend,
+    padded,
+)
+from gaitlens.runtime.progress import Change
 from gaitlens.signals.walk import CYCLE_POINTS, Walk
 
 _CLOSE_UP_S = 20
+# Beyond this the strides are too narrow for a line between them.
+_PARTED_STRIDES_S = 200
+
+CYCLE_LEGEND = legend(("This walk", "line", INK), ("Healthy range", "box", PALE_TYPICAL))
+TRACE_LEGEND = legend(
+    ("Left", "line", INK), ("Right", "dashes", AMBER), ("Stride used", "box", TYPICAL), ("Stride left out", "box", GREY)
+)
+VISITS_LEGEND = legend(
+    ("Healthy range", "box", PALE_TYPICAL),
+    ("Noise around the visit before", "box", GREY),
+    ("Change beyond noise", "diamond", PARKINSONIAN),
+)
 
 
-def mean_cycles(walk: Walk, band_bw: Sequence[Sequence[float]], similarity: Similarity) -> Figure:
-    figure = Figure((8.6, 3.5))
-    grid = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=(3, 1.1))
-    figure.subplots_adjust(left=0.075, right=0.985, top=0.92, bottom=0.13, wspace=0.08, hspace=0.14)
-    cycle_pct = np.arange(CYCLE_POINTS) + 0.5
-    for foot, (name, (curve, parts)) in enumerate(zip(FEET, grid.T, strict=True)):
-        curve.fill_between(cycle_pct, band_bw[0], band_bw[2], color=BAND, linewidth=0, label="Healthy range")
-        curve.plot(cycle_pct, walk.cycles_bw(foot).sum(axis=0).mean(axis=1), color=INK, linewidth=2, label="This walk")
-        curve.set_title(f"{name.capitalize()} foot, similarity {similarity.by_foot[name]:.2f}")
-        scores = similarity.by_part[name]
-        bars = parts.bar(np.arange(5, 100, 10), scores, 9, color=BAND, edgecolor=TYPICAL, linewidth=0.5)
-        parts.bar_label(bars, [f"{score:.2f}" for score in scores], size=7.5, padding=1)
-        parts.set(xlim=(0, 100), ylim=(0, 1.3), yticks=[0, 1], xlabel="Gait cycle from heel strike (%)")
-    grid[0, 0].set(ylabel="Force (body weights)", ylim=(0, None))
-    grid[1, 0].set_ylabel("Similarity\n(0 to 1)")
-    grid[0, 1].legend(loc="upper right", fontsize=8.5)
-    return figure
+def mean_cycles(walk: Walk, band_bw: Sequence[Sequence[float]]) -> dict[str, Markup]:
+    """By foot, on one scale."""
+    totals = walk.totals_only()
+    cycles_bw = {name: totals.cycles_bw(foot)[0].mean(axis=1) for foot, name in enumerate(FEET)}
+    top_bw = 1.05 * max(*band_bw[2], *(cycle.max() for cycle in cycles_bw.values()))
+    cycle_pct, charts = np.arange(CYCLE_POINTS) + 0.5, {}
+    for name, cycle_bw in cycles_bw.items():
+        chart = Chart((0, 100), (0, top_bw), 170, above_px=6)
+        chart.band(cycle_pct, band_bw[0], band_bw[2], PALE_TYPICAL)
+        chart.line(cycle_pct, cycle_bw, INK, 2.5)
+        chart.x_axis(ticks={})
+        chart.y_axis("Force (body weights)")
+        charts[name] = chart.svg(f"The {name} foot's mean gait cycle over the healthy range")
+    return charts
 
 
-def trace(walk: Walk) -> Figure:
-    """The whole recording as a strip of strides, and the forces over its first 20 s of walking."""
-    figure = Figure((8.6, 3.1))
-    forces, strip = figure.subplots(2, 1, height_ratios=(3, 1))
-    figure.subplots_adjust(left=0.075, right=0.985, top=0.88, bottom=0.15, hspace=0.62)
+def similarity_by_part(scores: Sequence[float]) -> Markup:
+    chart = Chart((0, 100), (0, 1), 44, above_px=24)
+    starts = np.linspace(0, 100, len(scores), endpoint=False)
+    chart.boxes(starts + 0.6, starts + 100 / len(scores) - 0.6, 0, scores, PALE_TYPICAL, TYPICAL)
+    for start, score in zip(starts, scores, strict=True):
+        chart.text(start + 50 / len(scores), score, f"{score:.2f}".removeprefix("0"), shift_px=(0, -7), look="tiny")
+    chart.x_axis("Gait cycle from heel strike (%)")
+    chart.y_axis("Similarity", {0: "0", 1: "1"})
+    return chart.svg(f"Similarity in each tenth of the cycle: {', '.join(f'{score:.2f}' for score in scores)}")
+
+
+def trace(walk: Walk, start_s: float) -> Markup:
+    """The forces over the first 20 s of walking. `start_s` is where the walk starts in its file."""
     duration_s = walk.gap.size / RATE_HZ
     from_s = max(min(min(foot.strike_s[0] for foot in walk.found) - 1, duration_s - _CLOSE_UP_S), 0)
     shown = np.arange(int(from_s * RATE_HZ), min(int((from_s + _CLOSE_UP_S) * RATE_HZ), walk.gap.size))
-    for foot, (name, strides) in enumerate(zip(FEET, walk.found, strict=True)):
-        force = np.where(walk.gap[shown], np.nan, walk.total_bw[foot, shown])
-        forces.plot(
-            shown / RATE_HZ,
-            force,
-            color=FOOT_COLOURS[foot],
-            linestyle=FOOT_LINES[foot],
-            linewidth=1.1,
-            label=name.capitalize(),
-        )
-        spans = np.c_[strides.strike_s, strides.stride_time_s]
-        close = spans[~strides.used & (strides.strike_s < from_s + _CLOSE_UP_S)]
-        forces.broken_barh(close.tolist(), (0, 1), transform=forces.get_xaxis_transform(), color=LEFT_OUT, linewidth=0)
-        edge = "white" if duration_s < 300 else "none"
-        for kept, colour in ((strides.used, TYPICAL), (~strides.used, "#b4c0ca")):
-            strip.broken_barh(spans[kept].tolist(), (foot - 0.4, 0.8), facecolor=colour, edgecolor=edge, linewidth=0.4)
-    forces.set(xlim=(shown[0] / RATE_HZ, shown[-1] / RATE_HZ), ylim=(0, None), ylabel="Force (body weights)")
-    forces.set_xlabel("Time (s)", labelpad=1)
-    keys = [
-        *forces.get_lines(),
-        Patch(color=TYPICAL, label="Stride used"),
-        Patch(color="#b4c0ca", label="Stride left out"),
-    ]
-    figure.legend(handles=keys, loc="upper right", ncols=4, fontsize=8.5)
-    strip.set(xlim=(0, duration_s), ylim=(1.5, -0.5), xlabel="Time in the whole recording (s)")
-    strip.set_yticks([0, 1], [name.capitalize() for name in FEET])
-    return figure
+    time_s, forces_bw = start_s + shown / RATE_HZ, np.where(walk.gap[shown], np.nan, walk.total_bw[:, shown])
+    chart = Chart((time_s[0], time_s[-1]), (-0.01, 1.05 * np.nanmax(forces_bw, initial=1)), 130, above_px=6)
+    for foot in walk.found:
+        close = ~foot.used & (foot.strike_s < from_s + _CLOSE_UP_S)
+        chart.boxes(start_s + foot.strike_s[close], start_s + foot.end_s[close], *chart.y, PALE_GREY)
+    chart.line(time_s, forces_bw[0], INK, 1.4)
+    chart.line(time_s, forces_bw[1], AMBER, 1.4, dashed=True)
+    chart.x_axis("Time (s)")
+    chart.y_axis("Force (body weights)")
+    return chart.svg("The forces under both feet as the walk begins")
 
 
-def visits(progress: Progress) -> Figure:
-    figure = Figure((8.6, 4.6))
-    grid = figure.subplots(2, 3)
-    figure.subplots_adjust(left=0.08, right=0.985, top=0.87, bottom=0.1, wspace=0.38, hspace=0.62)
-    numbers = [visit.number for visit in progress.visits]
-    measured = [measures_of(visit.gait, visit.similarity) for visit in progress.visits]
-    for axes, (name, (label, unit)) in zip(grid.flat, MEASURES.items(), strict=True):
-        steps = [c for c in progress.changes if c.measure == name and c.to_visit == c.from_visit + 1]
-        noise = axes.bar(
-            numbers[1:], [2 * c.noise for c in steps], 0.3, [c.before - c.noise for c in steps], color=BAND
-        )
-        axes.plot(numbers, [each[name] for each in measured], "o-", color=INK)
-        beyond = [c for c in steps if c.exceeds_noise]
-        (marks,) = axes.plot(
-            [c.to_visit for c in beyond], [c.after for c in beyond], "D", color=PARKINSONIAN, markersize=8
-        )
-        axes.use_sticky_edges = False
-        axes.margins(0.12)
-        axes.set(
-            title=label.capitalize(),
-            xlabel="Visit (number)",
-            ylabel=unit or "0 to 1",
-            xticks=numbers[:: len(numbers) // 8 + 1],
-        )
-    figure.legend(
-        [noise, marks],
-        ["Noise around the visit before", "Change beyond noise"],
-        loc="upper right",
-        ncols=2,
-        fontsize=8.5,
-    )
-    return figure
+def stride_strip(walk: Walk, start_s: float) -> Markup:
+    duration_s = walk.gap.size / RATE_HZ
+    chart = Chart((start_s, start_s + duration_s), (1.5, -0.5), 44, above_px=8)
+    edge = "#fff" if duration_s < _PARTED_STRIDES_S else "none"
+    for row, foot in enumerate(walk.found):
+        for kept, colour in ((foot.used, TYPICAL), (~foot.used, GREY)):
+            chart.boxes(start_s + foot.strike_s[kept], start_s + foot.end_s[kept], row - 0.4, row + 0.4, colour, edge)
+    chart.x_axis("Time in the whole recording (s)")
+    chart.y_axis(ticks={row: name.capitalize() for row, name in enumerate(FEET)})
+    return chart.svg("When the strides used and those left out were taken")
+
+
+def visits(values: Sequence[float | None], changes: Sequence[Change], healthy: Span | None) -> Markup:
+    """One measure at each visit. It needs a value at one visit at least."""
+    numbers, levels = np.arange(1, len(values) + 1), np.array(values, dtype=float)
+    steps = [change for change in changes if change.to_visit == change.from_visit + 1]
+    noise = [(step.before - step.noise, step.before + step.noise) for step in steps]
+    low, high = padded(np.r_[levels, np.ravel(noise), healthy or ()])
+    chart = Chart((0.5, len(values) + 0.5), (max(low, 0), high), 105, above_px=6)
+    if healthy:
+        chart.boxes(*chart.x, *healthy, PALE_TYPICAL)
+    for step, ends in zip(steps, noise, strict=True):
+        chart.boxes(step.to_visit - 0.1, step.to_visit + 0.1, *ends, GREY)
+    chart.line(numbers, levels, INK)
+    chart.x_axis("Visit", {number: str(number) for number in numbers[:: len(values) // 8 + 1]})
+    chart.y_axis()
+    beyond = {step.to_visit for step in steps if step.exceeds_noise}
+    for number, value in enumerate(values, 1):
+        if value is not None and number in beyond:
+            chart.mark(number, value, "diamond", PARKINSONIAN)
+        elif value is not None:
+            chart.mark(number, value, "dot", INK)
+    return chart.svg("At each visit: " + ", ".join("none" if each is None else f"{each:.3g}" for each in values))

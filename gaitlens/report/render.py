@@ -1,54 +1,84 @@
 """The one renderer. The web page shows a view, and the printable report is the same view in a document."""
 
-import base64
 from collections.abc import Sequence
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
-from matplotlib.figure import Figure
 
-from gaitlens.explain.rules import quantity
-from gaitlens.explain.wording import FINDINGS, percent
-from gaitlens.report import explanation_figures, gait_figures
-from gaitlens.report.style import as_svg, styled
+from gaitlens.explain.rules import quantity, quantity_range
+from gaitlens.explain.wording import FINDINGS, percent, updated_odds
+from gaitlens.report import bars, explanation_figures, gait_figures, phrases
+from gaitlens.report.courses import courses
+from gaitlens.report.measure_rows import measure_groups, measure_text
+from gaitlens.report.ranking import leading
 from gaitlens.runtime.card import MODEL_TITLES
 from gaitlens.runtime.pipeline import Assessed
 from gaitlens.runtime.progress import Progress
+from gaitlens.signals.catalogue import BY_NAME
+from gaitlens.signals.measures import GAIT_MEASURES
 
 TEMPLATES = Path(__file__).parent / "templates"
+_UNVALIDATED = "Gait measures only: this device is not validated"
+_FLAGS = {
+    side: Markup('<span class="flag" role="img" aria-label="{}">{}</span>').format(side, sign)
+    for side, sign in (("low", "\u25bc"), ("high", "\u25b2"))
+}
 
 
-def _image(figure: Figure, alt: str) -> Markup:
-    # As an image, a figure's inline styles stay outside the page's content security policy.
-    source = base64.b64encode(as_svg(figure)).decode()
-    return Markup('<img class="figure" alt="{}" src="data:image/svg+xml;base64,{}">').format(alt, source)
+def _signed(value: float, decimals: int = 2) -> str:
+    return f"{value:+z.{decimals}f}".replace("-", "\u2212")
 
 
 _ENVIRONMENT = Environment(
     loader=FileSystemLoader(TEMPLATES), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
 )
-_ENVIRONMENT.filters.update(percent=percent, quantity=quantity, image=_image)
-_ENVIRONMENT.globals.update(FINDINGS=FINDINGS, TITLES=MODEL_TITLES, why=explanation_figures, gait=gait_figures)
+_ENVIRONMENT.filters.update(
+    percent=percent,
+    quantity=quantity,
+    span=lambda ends: quantity_range(ends[0], ends[1], ""),
+    signed=_signed,
+    sentence=phrases.sentence,
+    flag=lambda side: _FLAGS.get(side, ""),
+)
+_ENVIRONMENT.globals.update(
+    FEATURES=BY_NAME,
+    FINDINGS=FINDINGS,
+    GAIT_MEASURES=GAIT_MEASURES,
+    TITLES=MODEL_TITLES,
+    bars=bars,
+    gait=gait_figures,
+    why=explanation_figures,
+    phrases=phrases,
+    leading=leading,
+    measure_groups=measure_groups,
+    measure_text=measure_text,
+    updated_odds=updated_odds,
+)
 
 
 def assessment_view(assessed: Assessed, name: str) -> str:
     result = assessed.assessment
-    with styled():
-        return _ENVIRONMENT.get_template("assessment.html").render(
-            result=result,
-            diagnosis=result.require_diagnosis(),
-            walk=assessed.walk,
-            spec=assessed.spec,
-            name=_readable(name),
-        )
+    diagnosis = result.require_diagnosis()
+    finding = FINDINGS[diagnosis.label]
+    # The summary begins with the finding, which the heading has just given.
+    summary = diagnosis.summary.removeprefix(f"{finding}: ").removeprefix(f"{finding}. ")
+    return view(
+        "assessment.html",
+        result=result,
+        diagnosis=diagnosis,
+        severity=result.severity,
+        heading=finding if result.device_validated else _UNVALIDATED,
+        summary=phrases.sentence(summary),
+        walk=assessed.walk,
+        start_s=assessed.start_s,
+        spec=assessed.spec,
+        name=_readable(name),
+    )
 
 
 def progress_view(progress: Progress, names: Sequence[str]) -> str:
-    with styled():
-        return _ENVIRONMENT.get_template("progress.html").render(
-            progress=progress, names=[_readable(name) for name in names]
-        )
+    return view("progress.html", progress=progress, courses=courses(progress), names=list(map(_readable, names)))
 
 
 def view(template: str, **context: object) -> str:

@@ -1,0 +1,51 @@
+"""Each measure's course over a person's visits."""
+
+from dataclasses import dataclass
+
+from gaitlens.report.measure_rows import MeasureRow
+from gaitlens.runtime.progress import MEASURES, Change, Progress
+from gaitlens.signals.measures import GAIT_MEASURES
+
+
+@dataclass(frozen=True)
+class Course:
+    """`changes` is empty for a measure whose noise is not known."""
+
+    name: str
+    label: str
+    unit: str
+    values: list[float | None]
+    healthy: tuple[float, float] | None
+    changes: list[Change]
+
+    @property
+    def first(self) -> MeasureRow:
+        return MeasureRow(self.name, self.label, self.unit, self.values[0], self.healthy)
+
+    @property
+    def last(self) -> MeasureRow:
+        return MeasureRow(self.name, self.label, self.unit, self.values[-1], self.healthy)
+
+    @property
+    def overall(self) -> Change | None:
+        """From the first visit to the last."""
+        return next((each for each in self.changes if (each.from_visit, each.to_visit) == (1, len(self.values))), None)
+
+
+def courses(progress: Progress) -> list[Course]:
+    """The measures that progress tests against noise, then the other gait measures."""
+    named = MEASURES | {name: (each.label, each.unit) for name, each in GAIT_MEASURES.items()}
+    return [
+        Course(
+            name,
+            label,
+            unit,
+            [
+                visit.similarity.score if name == "similarity" else getattr(visit.gait, name)
+                for visit in progress.visits
+            ],
+            progress.healthy_ranges.get(name),
+            [change for change in progress.changes if change.measure == name],
+        )
+        for name, (label, unit) in named.items()
+    ]

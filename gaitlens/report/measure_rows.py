@@ -1,0 +1,71 @@
+"""The gait measures as rows to print, in the report and in the terminal."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from gaitlens.reading.recording import FEET
+from gaitlens.runtime.gait import Gait
+from gaitlens.signals.measures import GAIT_MEASURES
+
+_PACE, _STEADINESS = "Pace and phases", "Variability and symmetry"
+_STEADINESS_MARKS = ("_cv_", "asymmetry", "coordination")
+_DECIMALS = {"s": 2, "%": 1, "steps/min": 0, "": 2}
+_SHORT_UNITS = {"%": "%", "": "", "steps/min": "/min"}
+
+
+@dataclass(frozen=True)
+class MeasureRow:
+    """`value` is None if the walk has too few strides, and `healthy` if the bundle has no range."""
+
+    name: str
+    label: str
+    unit: str
+    value: float | None
+    healthy: tuple[float, float] | None
+
+    @property
+    def side(self) -> str:
+        """low or high; empty within the range."""
+        if self.value is None or self.healthy is None:
+            return ""
+        return "low" if self.value < self.healthy[0] else "high" if self.value > self.healthy[1] else ""
+
+    @property
+    def value_text(self) -> str:
+        return "too few strides" if self.value is None else measure_text(self.value, self.unit, self._more_decimals)
+
+    @property
+    def healthy_text(self) -> str:
+        """Without the unit, which the value beside it carries."""
+        return " to ".join(_number(end, self.unit, self._more_decimals) for end in self.healthy or ())
+
+    @property
+    def _more_decimals(self) -> int:
+        """A value that is called high must not print the same as the end of its range."""
+        if self.value is None or self.healthy is None or not self.side:
+            return 0
+        end = self.healthy[self.side == "high"]
+        differing = (n for n in (0, 1) if measure_text(self.value, self.unit, n) != measure_text(end, self.unit, n))
+        return next(differing, 2)
+
+
+def measure_text(value: float, unit: str, more_decimals: int = 0) -> str:
+    number = _number(value, unit, more_decimals)
+    return f"{number}{_SHORT_UNITS.get(unit, f' {unit}')}"
+
+
+def _number(value: float, unit: str, more_decimals: int) -> str:
+    return f"{value:.{_DECIMALS.get(unit, 2) + more_decimals}f}"
+
+
+def measure_groups(gait: Gait, healthy_ranges: Mapping[str, tuple[float, float]]) -> dict[str, list[MeasureRow]]:
+    """Every measure once, under a title. The two feet's groups come last, and list their measures in one order."""
+    groups: dict[str, list[MeasureRow]] = {_PACE: [], _STEADINESS: []}
+    for name, measure in GAIT_MEASURES.items():
+        label, title = measure.label, _STEADINESS if any(mark in name for mark in _STEADINESS_MARKS) else _PACE
+        for foot in FEET:
+            if f"_{foot}_" in name:
+                label, title = label.removeprefix(f"{foot} "), f"{foot.capitalize()} foot"
+        row = MeasureRow(name, label, measure.unit, getattr(gait, name), healthy_ranges.get(name))
+        groups.setdefault(title, []).append(row)
+    return groups

@@ -1,0 +1,41 @@
+"""Wording that the report and the terminal share."""
+
+from collections.abc import Mapping
+
+from gaitlens.runtime.manifest import DeviceCalibration
+from gaitlens.runtime.progress import Progress, Visit
+
+PROVISIONAL = "On a device that the models have not seen, a healthy walk can score high."
+
+
+def sentence(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves the capitals of a name such as SincPD."""
+    return text[:1].upper() + text[1:]
+
+
+def ranges_text(healthy_ranges: Mapping[str, object], device_validated: bool) -> str:
+    if not healthy_ranges:
+        return "This bundle has no healthy ranges."
+    text = "A healthy range holds 90% of the bundle's controls, so a healthy walk often has a few measures outside."
+    if device_validated:
+        return text
+    return f"{text} They wore another device, which may time the heel strike and toe-off differently."
+
+
+def calibration_text(calibration: DeviceCalibration) -> str:
+    return f"Calibrated on {calibration.controls} healthy people wearing the device \u201c{calibration.device}\u201d."
+
+
+def visit_finding(visit: Visit) -> str:
+    return visit.label if visit.device_validated else "device not validated"
+
+
+def progress_warnings(progress: Progress) -> list[str]:
+    """Those of the whole series, then each visit's others."""
+    shared = {warning.code for warning in progress.warnings}
+    return [warning.message for warning in progress.warnings] + [
+        f"Visit {visit.number}: {warning.message}"
+        for visit in progress.visits
+        for warning in visit.warnings
+        if warning.code not in shared
+    ]

@@ -1,0 +1,34 @@
+"""Which of a model's rules or filters to show, and how much of its decision they cover."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from gaitlens.explain.filters import Filter
+from gaitlens.explain.rules import Rule
+
+Part = TypeVar("Part", Rule, Filter)
+_ENOUGH = 0.9
+
+
+@dataclass(frozen=True)
+class Leading(Generic[Part]):
+    """`covered` is their share of all contributions, by size. `rest` is the signed sum of those not shown."""
+
+    shown: list[Part]
+    total: int
+    covered: float
+    rest: float
+
+
+def leading(parts: Sequence[Part], most: int) -> Leading[Part]:
+    """The largest contributions either way, until they cover nine tenths or there are `most`."""
+    ranked = sorted(((part.contribution or 0.0, part) for part in parts), key=lambda pair: -abs(pair[0]))
+    whole = sum(abs(push) for push, _ in ranked)
+    shown, covered = [], 0.0
+    for push, part in ranked[:most]:
+        shown.append(part)
+        covered += abs(push) / whole if whole else 1
+        if covered >= _ENOUGH:
+            break
+    return Leading(shown, len(parts), covered, sum(push for push, _ in ranked[len(shown) :]))
