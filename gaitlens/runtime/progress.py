@@ -15,11 +15,12 @@ from gaitlens.runtime.manifest import BundleId, LayoutSpec
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.results import Assessment, Label, Note, RecordingInfo, Similarity
 from gaitlens.schema import Schema
+from gaitlens.signals.measures import GAIT_MEASURES
 
 MOST_VISITS = 50
 _MOST_TOTAL_S = 3 * 3600
 # Name -> (label, unit). Every bundle has the noise of these, and their changes come first.
-MEASURES = {
+_CORE_MEASURES = {
     "similarity": ("similarity to healthy gait", ""),
     "stride_time_s": ("stride time", "s"),
     "swing_pct": ("swing share", "%"),
@@ -27,6 +28,17 @@ MEASURES = {
     "swing_time_cv_pct": ("swing time variation", "%"),
     "swing_asymmetry_pct": ("swing asymmetry", "%"),
 }
+# These move with the stride time or the swing share, so the summary does not repeat them.
+_RESTATING = ("step_time_s", "stance_pct", "single_support_pct")
+_FURTHER_MEASURES = (
+    *_RESTATING,
+    "double_support_pct",
+    "step_time_cv_pct",
+    "stance_time_cv_pct",
+    "double_support_time_cv_pct",
+    "phase_coordination_index_pct",
+)
+MEASURES = _CORE_MEASURES | {name: (GAIT_MEASURES[name].label, GAIT_MEASURES[name].unit) for name in _FURTHER_MEASURES}
 NOISE_METHOD = (
     "Noise is estimated from split walks: the two halves of each training walk, scaled to each visit's number "
     "of strides, at 95%. It leaves out day-to-day variation and refitting the insoles, so it is a lower bound."
@@ -93,7 +105,10 @@ def track_progress(pipeline: Pipeline, walks: Iterable[Recording]) -> Progress:
     visits = [_visit(number, result) for number, result in enumerate(results, 1)]
     pairs = [*pairwise(visits), *([(visits[0], visits[-1])] if len(visits) > 2 else [])]
     changes = [
-        change for names in (MEASURES,) for before, after in pairs for change in _changes(before, after, names, spec)
+        change
+        for names in (_CORE_MEASURES, _FURTHER_MEASURES)
+        for before, after in pairs
+        for change in _changes(before, after, names, spec)
     ]
     summary = _summarise([change for change in changes if (change.from_visit, change.to_visit) == (1, len(visits))])
     if recordings[0].device != recordings[-1].device:
@@ -172,7 +187,11 @@ def _changes(first: Visit, second: Visit, names: Iterable[str], spec: LayoutSpec
 
 
 def _summarise(overall: Sequence[Change]) -> str:
-    moved = [f"{change.label} went {change.direction}" for change in overall if change.exceeds_noise]
+    moved = [
+        f"{change.label} went {change.direction}"
+        for change in overall
+        if change.exceeds_noise and change.measure not in _RESTATING
+    ]
     if not moved:
         return "From the first walk to the last, nothing changed by more than measurement noise."
     return f"From the first walk to the last, by more than measurement noise: {', '.join(moved)}."

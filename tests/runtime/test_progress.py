@@ -1,8 +1,32 @@
+from dataclasses import replace
+
 import pytest
 
 import gaitlens
 from gaitlens import ReadOptions, RefusalError
+from gaitlens.runtime.pipeline import Pipeline
+from gaitlens.runtime.progress import MEASURES, track_progress
 from tests.support import codes, simulated
+
+CORE = ["similarity", "stride_time_s", "swing_pct", "stride_time_cv_pct", "swing_time_cv_pct", "swing_asymmetry_pct"]
+
+
+def with_noise_of(pipeline, names):
+    noise = {"stride_noise": dict.fromkeys(names, 0.01)}
+    layouts = {layout: spec.model_copy(update=noise) for layout, spec in pipeline.manifest.layouts.items()}
+    return Pipeline(replace(pipeline.bundle, manifest=pipeline.manifest.model_copy(update={"layouts": layouts})))
+
+
+def test_further_measures_follow_the_core_ones_where_there_is_a_value_and_its_noise(pipeline):
+    walks = [gaitlens.read(each) for each in (simulated("typical"), simulated(seconds=20), simulated())]
+    core, full = (track_progress(with_noise_of(pipeline, names), walks) for names in (CORE, MEASURES))
+    assert [change.measure for change in core.changes] == CORE * 3
+    assert full.changes[:18] == core.changes
+    further = {(change.measure, change.from_visit, change.to_visit): change for change in full.changes[18:]}
+    assert further["double_support_pct", 1, 3].after == full.visits[2].gait.double_support_pct
+    assert [key[1:] for key in further if key[0] == "phase_coordination_index_pct"] == [(1, 3)]  # 20 s is too short
+    assert "double support went up" in full.summary
+    assert "double support" not in core.summary
 
 
 def test_an_unvalidated_device_gives_changes_but_no_finding():
