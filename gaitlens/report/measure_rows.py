@@ -7,7 +7,7 @@ from gaitlens.reading.recording import FEET
 from gaitlens.runtime.gait import Gait
 from gaitlens.signals.measures import GAIT_MEASURES
 
-_PACE, _STEADINESS = "Pace and phases", "Variability and symmetry"
+_PACE, _STEADINESS = "Pace and phases", "Steadiness"
 _STEADINESS_MARKS = ("_cv_", "asymmetry", "coordination")
 _DECIMALS = {"s": 2, "%": 1, "steps/min": 0, "": 2}
 _SHORT_UNITS = {"%": "%", "": "", "steps/min": "/min"}

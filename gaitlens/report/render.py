@@ -19,7 +19,7 @@ from gaitlens.signals.catalogue import BY_NAME
 from gaitlens.signals.measures import GAIT_MEASURES
 
 TEMPLATES = Path(__file__).parent / "templates"
-_UNVALIDATED = "Gait measures only: this device is not validated"
+_UNVALIDATED = "Inconclusive on this device: gait measures only"
 _FLAGS = {
     side: Markup('<span class="flag" role="img" aria-label="{}">{}</span>').format(side, sign)
     for side, sign in (("low", "\u25bc"), ("high", "\u25b2"))
@@ -31,7 +31,12 @@ def _signed(value: float, decimals: int = 2) -> str:
 
 
 _ENVIRONMENT = Environment(
-    loader=FileSystemLoader(TEMPLATES), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    loader=FileSystemLoader(TEMPLATES),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    optimized=False,  # a command compiles each template to render it once, and the optimizer costs more than it saves
 )
 _ENVIRONMENT.filters.update(
     percent=percent,
