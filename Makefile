@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint test-memory test-install test-container benchmark retrain
+.PHONY: demo test lint test-memory test-install test-lowest test-container benchmark retrain
 
 demo: $(VENV)/.installed
 	$(BIN)/gaitlens sample sample.txt
@@ -24,6 +24,17 @@ test-memory: $(VENV)/.installed-dev
 
 test-install: $(VENV)/.installed-dev
 	GAITLENS_REQUIRE_ALL=1 $(BIN)/pytest -m slow tests/packaging/test_install.py
+
+# The tests that need no torch, browser or FHIR library, on the lowest version of each dependency that we allow.
+LOWEST := build/lowest
+LOWEST_TESTS ?= tests/batch tests/cli tests/explain tests/reading tests/runtime tests/signals tests/stored \
+	tests/models/test_estimators.py tests/packaging/test_build.py tests/training/test_rules.py \
+	tests/service/test_client.py tests/service/test_examples.py tests/service/test_tables.py
+test-lowest: $(VENV)/.installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[cluster]'
+	$(BIN)/uv pip install --quiet --python $(LOWEST) hypothesis jsonschema pandas pytest pytest-xdist
+	$(LOWEST)/bin/pytest --numprocesses 2 --dist loadfile $(LOWEST_TESTS)
 
 test-container: $(VENV)/.installed-dev
 	GAITLENS_REQUIRE_ALL=1 $(BIN)/pytest -s -m slow tests/packaging/test_container.py

@@ -44,7 +44,7 @@ class TablePrediction(Schema):
     rules: list[Rule] = Field(description="Weightiest first. Empty if `explain` is `none`.")
     shap: TableShap | None = Field(description="Of the label's probability. Null if `explain` is `none`.")
     shap_is_exact: bool = Field(
-        description="True for up to 12 columns. Beyond, the values are sampled with a fixed seed."
+        description="True if the rules use up to 12 columns. Beyond, the values are sampled with a fixed seed."
     )
     warnings: list[Note] = []
 
@@ -59,7 +59,10 @@ class TableModel:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.file, self.tag = locate(path)
         self._graph, self.spec = _open(self.file)
-        self._owners = np.array([each.column for each in self.spec.graph_inputs])
+        owners = np.array([each.column for each in self.spec.graph_inputs])
+        idle = np.isin(np.array(self.spec.features)[owners], self.spec.idle)
+        # An idle column changes nothing, so it can ride with any other. Fewer players keep the values exact.
+        self._owners = np.where(idle, owners[idle.argmin()], owners)
         self._exact = is_exact(self._owners)
 
     @property

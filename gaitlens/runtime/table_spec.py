@@ -40,6 +40,7 @@ class TableSpec(Schema):
     categories: dict[str, list[Category]] = Field({}, description="Of each column that is not read as a number.")
     optional: list[str] = Field([], description="The columns whose cells may be missing.")
     open_ended: list[str] = Field([], description="The columns that may hold an unseen category.")
+    idle: list[str] = Field([], description="The columns that the graph takes but no rule tests.")
     fitted_names: list[str] | None = Field(
         None, description="The columns as the training table called them: none in an array, unknown if null."
     )

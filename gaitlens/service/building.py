@@ -3,6 +3,7 @@
 import re
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import bentoml
 
@@ -23,6 +24,7 @@ class Built(Schema):
 def build_bento(bundle: str | None = None, model: str | None = None, name: str | None = None) -> Built:
     """It holds the table model if there is one, and else the bundle. `name` may end in a version, after a colon."""
     image = bento_image()
+    service: Any  # the decorator has made each class a BentoML Service
     if model is None:
         load_bundle(bundle)
         service, usual_name = GaitLens, "gaitlens"

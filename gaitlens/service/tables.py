@@ -14,7 +14,7 @@ from gaitlens.errors import RefusalError
 from gaitlens.runtime.asking import check
 from gaitlens.runtime.results import Explain
 from gaitlens.runtime.table_files import MODEL_VARIABLE, PACKED_MODEL
-from gaitlens.runtime.table_model import TableModel, TablePredictions
+from gaitlens.runtime.table_model import TableModel, TablePrediction, TablePredictions
 from gaitlens.runtime.table_spec import TableSpec
 from gaitlens.schema import Schema
 from gaitlens.service import intake, page
@@ -46,7 +46,8 @@ def served_model() -> TableModel:
 
 
 def predict(asked: Rows, timeout_s: float = math.inf) -> TablePredictions:
-    model, predictions, deadline = served_model(), [], time.monotonic() + timeout_s
+    model, deadline = served_model(), time.monotonic() + timeout_s
+    predictions: list[TablePrediction] = []
     for prediction in model.predictions(model.encode(asked.rows), asked.explain):
         # Nothing else can stop a thread, and other requests wait for this one.
         if time.monotonic() > deadline:

@@ -5,53 +5,50 @@ from typing import Any
 
 import numpy as np
 
-from gaitlens.arrays import Floats
-from gaitlens.explain.rules import ANY_VALUE_WIDTH, quantity
+from gaitlens.arrays import Floats, Mask
+from gaitlens.models.conditions import condition_texts, has_condition, quantity, rule_texts
 from gaitlens.runtime.table_rows import Columns, by_category, plain
 from gaitlens.runtime.table_spec import Input, TableSpec
 
-_LEVELS = ("very low", "low", "medium", "high", "very high")
 _TELLING_COLUMNS = 3
 
 
-def own_conditions(estimator: Any, spec: TableSpec, table: Floats) -> list[str]:
-    """IT2-FNN's rules as they are. `table` holds rows as the estimator takes them, made by `spec.inputs`."""
-    inputs = spec.graph_inputs
-    limits = np.where(np.isfinite(estimator.limits_), estimator.limits_, [table.min(axis=0), table.max(axis=0)])
-    places: dict[tuple[int, bool], list[int]] = {}
+def own_conditions(estimator: Any, spec: TableSpec) -> list[str]:
+    """IT2-FNN's rules as they are, where `spec.inputs` are its features."""
+    inputs, present = spec.graph_inputs, has_condition(estimator.limits_, estimator.widths_)
+    groups: dict[tuple[int, bool], list[int]] = {}
     for place, each in enumerate(inputs):
-        places.setdefault((each.column, each.levels is not None), []).append(place)
-    values = {
-        place: by_category(each, spec.categories[spec.features[each.column]]).clip(*estimator.limits_[:, place])
-        for place, each in enumerate(inputs)
-        if each.levels is not None
-    }
-    texts = []
-    for centres, widths, consequent in zip(
-        estimator.centres_, estimator.widths_[1], estimator.consequents_, strict=True
-    ):
-        conditions = []
-        for (column, categorical), owned in sorted(places.items()):
-            name, tested = spec.features[column], [place for place in owned if widths[place] < ANY_VALUE_WIDTH]
-            if not categorical:
-                conditions += [_about(name, inputs[place], centres[place], limits[:, place]) for place in tested]
-            elif tested:
-                distances = np.max([np.abs(values[place] - centres[place]) / widths[place] for place in tested], axis=0)
-                conditions.append(_among(name, spec, -0.5 * np.square(distances)))
-        premise = " AND ".join(filter(None, conditions)) or "anything"
-        texts.append(f"IF {premise} THEN {spec.classes[consequent.argmax()]} ({consequent.max():.0%})")
-    return texts
+        groups.setdefault((each.column, each.levels is not None), []).append(place)
+    conditions: list[list[str]] = []
+    for (column, categorical), places in sorted(groups.items()):
+        name = spec.features[column]
+        if categorical:
+            values = np.column_stack([by_category(inputs[place], spec.categories[name]) for place in places])
+            apart = values.clip(*estimator.limits_[:, places])[None] - estimator.centres_[:, None, places]
+            distances = np.where(present[:, None, places], np.abs(apart) / estimator.widths_[1][:, None, places], 0)
+            conditions.append([_among(name, spec, -0.5 * np.square(each)) for each in distances.max(axis=2)])
+        else:
+            conditions += [_of_number(name, inputs[place], estimator, place, present[:, place]) for place in places]
+    return rule_texts(list(zip(*conditions, strict=True)), estimator.consequents_, spec.classes)
 
 
-def _about(name: str, source: Input, centre: float, limits: Floats) -> str:
+def _of_number(name: str, source: Input, estimator: Any, place: int, present: Mask) -> list[str]:
+    """Each rule's condition on one input, with its scaling undone."""
+    limits, centres, widths = (
+        each[..., [place]] for each in (estimator.limits_, estimator.centres_, estimator.widths_)
+    )
     if source.scale == 0:  # an imputer's flag
-        flagged = source.missing is not None and abs(centre - source.missing) < abs(centre - source.offset)
-        return f"{name} is {'missing' if flagged else 'not missing'}"
-    low, high, centre = (np.r_[limits, centre] - source.offset) / source.scale
-    level = np.clip((centre - min(low, high)) / max(abs(high - low), 1e-300) * len(_LEVELS), 0, len(_LEVELS) - 1)
-    # Rounding to the range's twelfth digit removes what undoing a scaler leaves of a zero.
-    centre = 0 if abs(centre) < 1e-12 * max(abs(low), abs(high)) else centre
-    return f"{name} is {_LEVELS[int(level)] if high != low else 'constant'} (about {quantity(centre, '')})"
+        flagged = np.abs(centres - (source.missing or 0)) < np.abs(centres - source.offset)
+        texts = [f"{name} is {'missing' if each else 'not missing'}" for each in flagged[:, 0]]
+    else:
+        # Undoing a scaler leaves a zero as 1e-17 or so.
+        limits, centres = (
+            np.where(np.isclose(each, source.offset, rtol=1e-12, atol=0), 0, (each - source.offset) / source.scale)
+            for each in (limits, centres)
+        )
+        worded = condition_texts(np.sort(limits, axis=0), centres, widths / abs(source.scale), [name], [""])
+        texts = [text for [text] in worded]
+    return [text if has else "" for text, has in zip(texts, present, strict=True)]
 
 
 def _among(name: str, spec: TableSpec, log_memberships: Floats) -> str:
@@ -61,7 +58,7 @@ def _among(name: str, spec: TableSpec, log_memberships: Floats) -> str:
     # A missing cell is a category of its own, unless an imputer makes it one of the others.
     if name in spec.optional and (not len(known) or missing > known.max()):
         names, known = [*names, "missing"], np.r_[known, missing]
-    meets = known >= known.max() - np.log(2)
+    meets = known >= known.max(initial=-np.inf) - np.log(2)
     inside, outside = ([each for each, met in zip(names, meets, strict=True) if met == side] for side in (True, False))
     if not outside:
         return ""

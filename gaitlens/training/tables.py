@@ -55,7 +55,9 @@ def export_table_model(
     encoded = encode(spec, {name: columns[name] for name in spec.needed})
     graph, stored, table = _convert(steps, remaining, estimator, spec, encoded, expected)
     if isinstance(estimator, IT2FNNClassifier) and not remaining:
-        texts = own_conditions(estimator, spec, encoded.table)
+        texts = own_conditions(estimator, spec)
+        used = {names[spec.graph_inputs[place].column] for place in estimator.used_features_}
+        stored = stored.model_copy(update={"idle": [name for name in spec.needed if name not in used]})
     else:
         shares = run_in_batches(OnnxGraph(graph.SerializeToString()), stored, table, "rule_shares")
         texts = by_example(
@@ -126,7 +128,7 @@ def _sample(model: Any, table: Any, given_names: Sequence[str] | None) -> tuple[
     columns = table.T if labels is None else (np.asarray(table[label]) for label in labels)
     chosen = _chosen_rows(len(table), columns)
     if labels is None:
-        rows = table[np.ix_(chosen, order)]
+        rows = table[chosen][:, order]
     else:
         rows = table.iloc[chosen, order] if hasattr(table, "iloc") else table[chosen][[labels[i] for i in order]]
     return rows, [names[i] for i in order], fitted or own

@@ -18,6 +18,8 @@ from tests.support import BIN, cli, need, started, wait_until
 
 IMAGE = "gaitlens:test"
 STAND_IN_PACKAGES = "python3,python3-pip,python3-venv,python-is-python3,ca-certificates"
+# Making it takes minutes, so it is kept between runs.
+DEBIAN = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gaitlens-tests" / "bookworm.tar"
 # It runs inside the container, which has no network but its own loopback.
 CLIENT = """
 import importlib.util, json, os, socket, sys, httpx
@@ -70,9 +72,15 @@ def in_buildah(folder):
 def make_base_image():
     name = run("buildah", "from", "scratch")
     root, certificates = Path(run("buildah", "mount", name)), "etc/ssl/certs/ca-certificates.crt"
-    run("debootstrap", "--variant=minbase", f"--include={STAND_IN_PACKAGES}", "bookworm", root)
-    for leftover in (*root.glob("usr/lib/python3*/EXTERNALLY-MANAGED"), *root.glob("var/cache/apt/archives/*.deb")):
-        leftover.unlink()
+    if not DEBIAN.exists():
+        run("debootstrap", "--variant=minbase", f"--include={STAND_IN_PACKAGES}", "bookworm", root)
+        for leftover in (*root.glob("usr/lib/python3*/EXTERNALLY-MANAGED"), *root.glob("var/cache/apt/archives/*.deb")):
+            leftover.unlink()
+        DEBIAN.parent.mkdir(parents=True, exist_ok=True)
+        run("tar", "--create", "--file", DEBIAN.with_suffix(".partial"), "--directory", root, ".")
+        DEBIAN.with_suffix(".partial").rename(DEBIAN)
+    else:
+        run("tar", "--extract", "--file", DEBIAN, "--directory", root)
     shutil.copy(ssl.get_default_verify_paths().cafile, root / certificates)
     run("buildah", "config", *(f"--env={variable}=/{certificates}" for variable in ("SSL_CERT_FILE", "PIP_CERT")), name)
     run("buildah", "commit", "--rm", name, "python:3.11-slim")

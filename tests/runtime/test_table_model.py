@@ -117,6 +117,7 @@ def ordinal():
 PIPELINES = {
     "one-hot": pipeline,
     "felm": lambda: pipeline(MLIT2FELMClassifier()),
+    "short rules": lambda: pipeline(IT2FNNClassifier(4, max_conditions=2)),
     "search": lambda: GridSearchCV(pipeline(), {"it2fnnclassifier__n_rules": [2, 6]}, cv=2),
     "search inside": lambda: pipeline(GridSearchCV(IT2FNNClassifier(), {"n_rules": [2, 6]}, cv=2)),
     "flags": lambda: pipeline(numbers=[SimpleImputer(add_indicator=True), steps.MinMaxScaler(clip=True)]),
@@ -191,6 +192,20 @@ def test_it2_fnn_conditions_are_its_own_in_the_tables_units(exported):
         assert stated == pytest.approx([age, income], rel=5e-3)
         assert shares.max() < 0.8 or f"city is {cities[shares.argmax()]} AND" in text
     assert any("city is Oslo" in text and "THEN leaves" in text for text in texts)
+
+
+def test_short_rules_on_a_wide_table_are_explained_exactly(exported):
+    table, labels = load_breast_cancer(return_X_y=True, as_frame=True)
+    estimator = IT2FNNClassifier(4, max_conditions=2)
+    served = exported(make_pipeline(steps.StandardScaler(), estimator).fit(table, labels), table)
+    answer, used = served.predict(table.iloc[3]), set(table.columns[estimator.used_features_])
+    assert answer.shap_is_exact
+    assert_adds_up(answer)
+    assert {name for name, value in answer.shap.values.items() if value} <= used
+    for rule in answer.rules:
+        conditions = re.findall(r"(?:IF|AND) ([a-z ]+) is (?:low \(under|high \(over) ([\d.]+)", rule.text)
+        assert 1 <= len(conditions) == rule.text.count(" is ") <= 2
+        assert all(table[name].min() < float(value) < table[name].max() for name, value in conditions)
 
 
 @pytest.mark.parametrize(
