@@ -3,6 +3,7 @@
 import asyncio
 import hmac
 import logging
+import sys
 import time
 import traceback
 from collections.abc import Awaitable, Callable
@@ -24,6 +25,7 @@ logger = logging.getLogger("bentoml.gaitlens")
 Handler = Callable[[Request], Awaitable[Response]]
 Result = TypeVar("Result")
 _MOST_HELD_BYTES = 3 * MOST_BODY_BYTES
+_URGENT_SWITCH_S = 1e-4
 
 LABELS = Counter("gaitlens_labels", "Diagnoses given.", ["label", "layout"])
 INCONCLUSIVE = Counter("gaitlens_inconclusive", "Inconclusive diagnoses, by reason.", ["reason"])
@@ -61,7 +63,9 @@ class Guard:
 
     async def compute(self, work: Callable[[], Result], urgent: bool = False) -> Result:
         """Work that still waits its turn is dropped if its request times out or its client hangs up."""
-        return await anyio.to_thread.run_sync(work, limiter=self._urgent_thread if urgent else self._one_thread)
+        if urgent:
+            return await anyio.to_thread.run_sync(_with_short_turns, work, limiter=self._urgent_thread)
+        return await anyio.to_thread.run_sync(work, limiter=self._one_thread)
 
     def require_key(self, request: Request) -> None:
         if self.settings.api_key is None:
@@ -129,6 +133,16 @@ class Guard:
         finally:
             self._requests -= 1
             self._held_bytes -= held_bytes
+
+
+def _with_short_turns(work: Callable[[], Result]) -> Result:
+    """numpy lets go of the GIL in each call, and a busy thread beside it would then keep it for 5 ms every time."""
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(_URGENT_SWITCH_S)
+    try:
+        return work()
+    finally:
+        sys.setswitchinterval(usual_s)
 
 
 async def _while_connected(request: Request, handler: Handler) -> Response:

@@ -79,7 +79,9 @@ def test_a_card_overtakes_the_queue_and_abandoned_work_is_dropped(service):
     request = httpx.Request("POST", service.url, files={"file": ("walk.txt", simulated())})
     connections = [HTTPConnection("127.0.0.1", service.client.base_url.port) for _ in range(clients)]
     for connection in connections:
-        connection.request("POST", "/v1/assess?explain=full", request.read(), dict(request.headers))
+        connection.request("POST", "/v1/assess?explain=full", request.read()[:-1], dict(request.headers))
+    for connection in connections:
+        connection.send(request.read()[-1:])
     assert service.client.post("/cds-services/gaitlens", json=hook).json() == alone
     for connection in connections:
         connection.close()
