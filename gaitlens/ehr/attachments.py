@@ -36,7 +36,7 @@ def content_of(attachment: Attachment, linked: Mapping[str, bytes]) -> bytes:
     """`linked` holds what lies behind each URL, as far as it could be had."""
     if attachment.data:
         return _decode(attachment.data, "attachment.data")
-    if attachment.url not in linked:
+    if attachment.url is None or attachment.url not in linked:
         message = (
             "The recording lies behind attachment.url, and here a URL is never fetched. "
             "Send its Binary too, in the parameter `binary`, or the file inline, as attachment.data."
@@ -76,7 +76,10 @@ def _foot(attachment: Attachment) -> str | None:
 
 
 def _decode(text: str, field: str) -> bytes:
+    with suppress(ValueError):
+        return base64.b64decode(text, validate=True)
     try:
+        # FHIR allows line breaks, but looking for them takes longer than decoding.
         return base64.b64decode("".join(text.split()), validate=True)
     except ValueError:
         raise RefusalError("bad_resource", f"{field} is not valid base64.", 400) from None

@@ -26,6 +26,10 @@ _RECORD_AGAIN = (
     "To record again: have the person walk steadily on level ground at their own pace for two minutes, with "
     "both feet recorded, and file the device's own export unchanged."
 )
+_NOISE_LIMITS = (
+    "Of {count} measures, one or two can pass their noise by chance. "
+    "The noise also leaves out day-to-day variation and refitting the insoles."
+)
 # Markdown's own marks, and what GitHub's flavour of it would turn into a link.
 _MARKUP = re.compile(r"[\\`*_\[\]<>#|~&!@]|:(?=//)|(?<=www)\.", re.IGNORECASE)
 
@@ -51,19 +55,19 @@ def card(
     passed_over: Sequence[Unusable] = (),
     cautions: Sequence[str] = (),
 ) -> Card:
-    """`passed_over` are newer recordings. `cautions` are about the search, where warnings are about the walk."""
+    """`passed_over` are newer recordings, or undated ones. `cautions` are about the search, not the walk."""
     diagnosis = result.require_diagnosis()
     paragraphs = [
         _plain(diagnosis.summary),
         f"Recorded on {time[:10]}." if time else "The recording has no date.",
-        *_listed("Newer recordings that cannot be assessed", [_why(each) for each in passed_over]),
+        *_listed("Passed over, because they cannot be assessed", [_why(each) for each in passed_over]),
         *([_RECORD_AGAIN] if passed_over else []),
         *(_findings(result) if result.device_validated else _measures(result)),
         *(_change(comparison) if comparison else []),
         *_listed("Warnings", [*further_warnings(result), *cautions]),
         _plain(limits(result)),
     ]
-    summary = f"{_headline(result)} {'Not the latest walk. ' if passed_over else ''}Research use only."
+    summary = f"{_headline(result)} {'Another walk is unusable. ' if passed_over else ''}Research use only."
     return _card(summary, paragraphs, "warning" if diagnosis.label == "parkinsonian" else "info")
 
 
@@ -86,7 +90,7 @@ def _headline(result: Assessment) -> str:
     diagnosis, gait = result.require_diagnosis(), result.gait
     if not result.device_validated:
         measures = f"Stride time {gait.stride_time_s:.2f} s, cadence {gait.cadence_steps_per_min:.0f}/min."
-        return f"{measures} Calibrate this device: until then, inconclusive."
+        return f"{measures} Inconclusive: calibrate this device."
     if diagnosis.probability is None:
         return f"{FINDINGS[diagnosis.label]}."
     return f"{FINDINGS[diagnosis.label]} (probability of parkinsonian gait {percent(diagnosis.probability)})."
@@ -118,7 +122,7 @@ def _change(comparison: Comparison) -> list[str]:
         for each in progress.changes
         if each.exceeds_noise
     ]
-    caveats = ["The noise leaves out day-to-day variation and refitting the insoles."] if moved else []
+    caveats = [_NOISE_LIMITS.format(count=len(progress.changes))] if moved else []
     if progress.visits[0].recording.device == UNKNOWN:
         caveats.append("Neither recording names its device. They are compared because their files are of one kind.")
     unchanged = [f"**{since}, nothing changed by more than measurement noise.**"]

@@ -65,9 +65,13 @@ class HookRequest(BaseModel):
 
 @dataclass(frozen=True)
 class Page:
-    """One page of a search. `next_url` is None unless a later page may hold a recording that is needed."""
+    """One page of a search. `next_url` is None unless a later page may hold a recording that is needed.
+
+    `malformed` says what is wrong with each recording that is not valid FHIR, and so has no date to go by.
+    """
 
     recordings: list[Sent]
+    malformed: list[str]
     binaries: list[Resource]
     next_url: str | None
 
@@ -90,13 +94,19 @@ def read_page(found: Resource, hook: HookRequest) -> Page:
     """Servers ignore filters and orders that they lack, so every one is checked again."""
     searched = check(_SearchSet, found if found.get("resourceType") == "Bundle" else {"entry": [{"resource": found}]})
     resources = [entry.resource for entry in searched.entry]
-    recordings = [read_resource(each) for each in resources if _is_recording(each) and not withdrawal(each)]
-    for sent in recordings:
-        _require_patient(sent, hook)
+    recordings, malformed = [], []
+    for resource in resources:
+        if _is_recording(resource) and not withdrawal(resource):
+            _require_patient(resource.get("subject"), hook)
+            try:
+                recordings.append(read_resource(resource))
+            except RefusalError as refusal:
+                malformed += [f"It is not valid FHIR. {refusal.message}"] if is_coded(resource) else []
     times = [_instant(sent) for sent in recordings]
     enough = len(times) >= PAGE_SIZE and times == sorted(times, reverse=True)
     next_url = next((link.url for link in searched.link if link.relation == "next" and not enough), None)
-    return Page(recordings, [each for each in resources if each.get("resourceType") == "Binary"], next_url)
+    binaries = [each for each in resources if each.get("resourceType") == "Binary"]
+    return Page(recordings, malformed, binaries, next_url)
 
 
 def newest_first(recordings: list[Sent]) -> list[Sent]:
@@ -135,8 +145,8 @@ def _holds_data(node: Any) -> bool:
     return isinstance(node, list) and any(map(_holds_data, node))
 
 
-def _require_patient(sent: Sent, hook: HookRequest) -> None:
-    match = _SUBJECT.fullmatch((sent.context.subject and sent.context.subject.reference) or "")
+def _require_patient(subject: Any, hook: HookRequest) -> None:
+    match = _SUBJECT.fullmatch(str(subject.get("reference")) if isinstance(subject, dict) else "")
     # The same id on another server is another person.
     elsewhere = match and match["base"] and hook.fhirServer and match["base"] != f"{hook.fhirServer.rstrip('/')}/"
     if not match or elsewhere or match["id"] != hook.patient_id:

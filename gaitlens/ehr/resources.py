@@ -1,5 +1,6 @@
 """The parts of incoming FHIR resources that we read. Whatever is carried into a result is checked here."""
 
+import re
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
@@ -14,6 +15,10 @@ Text = Annotated[
     AfterValidator(lambda text: " ".join("".join(map(_printable, text)).split()) or None),
 ]
 Uri = Annotated[str, StringConstraints(pattern=r"^[!-~]{1,1000}$")]
+_DATE_TIME = re.compile(
+    r"[0-9]{4}(-[0-9]{2}(-[0-9]{2}"
+    r"(T[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,9})?(Z|[+-](0[0-9]|1[0-3]):[0-5][0-9]|[+-]14:00))?)?)?"
+)
 
 
 def _printable(character: str) -> str:
@@ -27,6 +32,8 @@ def instant_of(time: str) -> datetime:
 
 
 def _real_time(time: str) -> str:
+    if not _DATE_TIME.fullmatch(time):
+        raise ValueError("write a date such as 2026-03-01, or a time with its zone such as 2026-03-01T10:00:00Z")
     try:
         instant_of(time)
     except ValueError:
@@ -34,13 +41,7 @@ def _real_time(time: str) -> str:
     return time
 
 
-DateTime = Annotated[
-    str,
-    StringConstraints(
-        pattern=r"^[0-9]{4}(-[0-9]{2}(-[0-9]{2}(T[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,9})?(Z|[+-](0[0-9]|1[0-3]):[0-5][0-9]|[+-]14:00))?)?)?$"
-    ),
-    AfterValidator(_real_time),
-]
+DateTime = Annotated[str, AfterValidator(_real_time)]
 
 
 def refuse_modifiers(node: Any) -> None:

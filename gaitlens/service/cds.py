@@ -19,7 +19,7 @@ from gaitlens.runtime.results import Assessment
 from gaitlens.service import intake
 from gaitlens.service.chart import Chart, is_unavailable
 from gaitlens.service.endpoints import Endpoint
-from gaitlens.service.fetching import FhirServer
+from gaitlens.service.fetching import FhirServer, transport
 from gaitlens.service.guard import Guard
 from gaitlens.service.settings import Settings
 from gaitlens.service.v1 import assess_counted
@@ -30,6 +30,8 @@ _MOST_OPENED = 2 * PAGE_SIZE
 
 def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
     issuers = settings.trusted_issuers()
+    if settings.fhir_servers:
+        transport()  # loading the certificates would take much of the first card's time
 
     def authenticate(request: Request) -> None:
         # An EHR can send its token but seldom a header of ours, so a trusted token stands in for the API key.
@@ -62,7 +64,8 @@ def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
 
 
 async def _cards(chart: Chart, usual_device: str | None) -> list[Card]:
-    recordings, unusable = iter((await chart.recordings())[:_MOST_OPENED]), []
+    recordings = iter((await chart.recordings())[:_MOST_OPENED])
+    unusable = [Unusable(None, why) for why in chart.malformed[:_MOST_OPENED]]
     for sent in recordings:
         try:
             recording = await _open(chart, sent, usual_device)

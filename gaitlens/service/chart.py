@@ -24,6 +24,10 @@ class Chart:
         self._pages: list[Page] = []
         self.cautions: list[str] = []
 
+    @property
+    def malformed(self) -> list[str]:
+        return [why for page in self._pages for why in page.malformed]
+
     async def compute(self, work: Callable[[], Result]) -> Result:
         return await self._guard.compute(work, urgent=True)
 
@@ -35,7 +39,7 @@ class Chart:
         for failure in failures:
             if not is_unavailable(failure):
                 raise failure
-        if failures and not recordings:
+        if failures and not recordings and not self.malformed:
             raise failures[0]
         if failures:
             self.cautions.append("Part of the patient's record could not be searched, so a newer recording may exist.")

@@ -45,7 +45,7 @@ def _is_plain(url: httpx.URL) -> bool:
 
 
 @cache
-def _transport() -> httpx.AsyncHTTPTransport:
+def transport() -> httpx.AsyncHTTPTransport:
     """Not a client, which would log each URL, keep one user's cookies for the next, and obey proxy variables."""
     return httpx.AsyncHTTPTransport(verify=ssl.create_default_context())
 
@@ -105,7 +105,7 @@ class FhirServer:
             # Not even to another listed server: the token is this one's.
             if not is_under(url, base):
                 raise unavailable(f"{what} leads outside fhirServer, and is not followed")
-            response = await _transport().handle_async_request(httpx.Request("GET", url, headers=self._headers()))
+            response = await transport().handle_async_request(httpx.Request("GET", url, headers=self._headers()))
             try:
                 if not response.has_redirect_location:
                     return response.headers.get("content-type", "").lower(), await self._read(response)

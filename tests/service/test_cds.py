@@ -85,8 +85,15 @@ def test_an_unusable_recording_gives_its_cause_and_an_older_one_is_assessed(serv
     for each in (alone, card):
         assert all(text in each["detail"] for text in (cause, "2026-03-01", "To record again"))
     assert ("cannot be assessed" in alone["summary"], alone["indicator"]) == (True, "info")
-    assert all(text in card["summary"] for text in ("looks parkinsonian", "Not the latest"))
+    assert all(text in card["summary"] for text in ("looks parkinsonian", "Another walk is unusable"))
     assert "Recorded on 2025-01-05." in card["detail"]
+
+
+def test_a_recording_that_is_not_valid_fhir_hides_no_other(service):
+    zoneless = document_reference(time="2026-03-01T10:00:00")
+    [alone], [card] = (cards(service, hook_request(zoneless, *more)) for more in ([], [document_reference()]))
+    assert "looks parkinsonian" in card["summary"]
+    assert all("a time with its zone" in each["detail"] for each in (alone, card))
 
 
 def test_the_card_compares_with_the_last_usable_walk_on_the_same_device(service):
@@ -145,7 +152,7 @@ def test_text_from_the_request_never_becomes_markdown(service):
     resource = document_reference(f"# {markup}\n".encode() + simulated())
     resource["subject"]["display"] = resource["description"] = markup
     assert "click" not in str(cards(service, hook_request(resource)))
-    assert service.client.post(ROUTE, json=hook_request(document_reference(time=markup))).status_code == 422
+    assert "click" not in str(cards(service, hook_request(document_reference(time=markup))))
     # A refusal may quote a cell of the file.
     quoting = unusable_card([Unusable(None, f"{markup} ![a](b) `c`\n\n# d www.example.org a@example.org")])["detail"]
     assert set(re.findall(r"<(\w+)", MarkdownIt().render(quoting))) == {"p", "strong", "ul", "li"}

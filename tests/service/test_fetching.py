@@ -252,7 +252,7 @@ def test_the_card_says_what_could_not_be_had(fetching, ehr):
 def test_the_operators_device_holds_only_where_nothing_else_tells(fetching):
     named = document_reference(elsewhere()) | {"author": [{"reference": "Device/4", "display": "Another insole"}]}
     assert "probability" in the_card(fire(fetching, None, document_reference(elsewhere())))["summary"]
-    assert "Calibrate" in the_card(fire(fetching, None, named))["summary"]
+    assert "calibrate" in the_card(fire(fetching, None, named))["summary"]
 
 
 @pytest.mark.parametrize(

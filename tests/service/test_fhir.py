@@ -269,6 +269,7 @@ def test_a_file_gives_one_result_wherever_the_document_keeps_it(service):
         beside("Binary/1/_history/2", id="1"),
         beside("Binary/1"),
         linked("#file") | {"contained": [binary(id="file")]},
+        attached({"data": base64.encodebytes(simulated()).decode()}),
         attached(inline(b"%PDF", contentType="application/pdf"), inline(simulated())),
     ):
         assert operate(service, sent) == expected
