@@ -26,7 +26,7 @@ class Standout(Schema):
 
     def in_words(self) -> str:
         value, usual = quantity(self.value, self.unit), quantity_range(*self.healthy_range, self.unit)
-        return f"{self.label} is {'' if self.side == 'within' else f'{self.side} at '}{value} (healthy {usual})"
+        return f"{self.label} is {'normal' if self.side == 'within' else self.side} at {value} (healthy {usual})"
 
 
 class Factor(Schema):

@@ -52,7 +52,7 @@ def summarise(
     opposing = main_factors(factors, 0.0 if probability >= 0.5 else 1.0)
     if reasons and supporting and opposing:
         ill, well = sorted([supporting[0], opposing[0]], key=lambda factor: -factor.log_odds)
-        split = f"Most parkinsonian is the {ill.evidence}, and most typical is the {well.label}."
+        split = f"Pointing to parkinsonian gait is the {ill.evidence}; pointing to typical gait is the {well.label}."
         return f"{finding} {split} {reasons[0]}"
     if not supporting:
         agreeing = sum((vote >= 0.5) == (probability >= 0.5) for vote in votes)
@@ -61,17 +61,17 @@ def summarise(
     if reasons:
         last = reasons[0]
     elif opposing and (len(supporting) == 1 or abs(opposing[0].log_odds) > abs(supporting[1].log_odds)):
-        last = f"Against it speaks the {opposing[0].evidence}."
+        last = f"Pointing the other way is the {opposing[0].evidence}."
     else:
-        last = f"Next comes the {supporting[1].evidence}." if len(supporting) > 1 else "Nothing speaks against it."
+        last = f"Next comes the {supporting[1].evidence}." if len(supporting) > 1 else "Nothing points the other way."
     return f"{finding} The main reason is the {supporting[0].evidence}. {last}"
 
 
 def summarise_unlabelled(stride_time_s: float, cadence_steps_per_min: float, swing_pct: float, cure: str) -> str:
     """For a device that the bundle does not know: what holds on any device, and how to get more."""
     return (
-        f"{FINDINGS['inconclusive']}. Strides take {stride_time_s:.2f} s, at {cadence_steps_per_min:.0f} steps "
-        f"a minute, and each foot is in the air for {swing_pct:.0f}% of them. {cure}"
+        f"{FINDINGS['inconclusive']}. A stride takes {stride_time_s:.2f} s, at {cadence_steps_per_min:.0f} steps "
+        f"a minute, with each foot in the air for {swing_pct:.0f}% of it. {cure}"
     )
 
 

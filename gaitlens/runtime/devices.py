@@ -39,12 +39,12 @@ def check_device(recording: Recording, known: list[str]) -> list[Remark]:
         return []
     which = "this recording's device" if recording.device == UNKNOWN else f"the device {recording.device}"
     message = (
-        f"The models have not seen healthy walkers on {which}, so they give no label: "
-        "to get one, record ten healthy people on it and run gaitlens calibrate"
+        f"The models have not seen healthy walkers on {which}, so they give no label. "
+        "To get one, record ten healthy people on it and run gaitlens calibrate."
     )
     named = [device for device in known if device != UNKNOWN]
     if named and (recording.device == UNKNOWN or UNKNOWN in known):
-        message += f", or give the device as {' or '.join(named)} if that is what it was"
+        message += f" If the device was {' or '.join(named)}, name it so (--device)."
     elif UNKNOWN in known:
-        message += ", or name no device if it is the one that this bundle was trained on"
-    return [Remark("device_not_validated", f"{message}.")]
+        message += " If this bundle was trained on it, name no device."
+    return [Remark("device_not_validated", message)]
