@@ -23,6 +23,7 @@ _RULES_SHOWN = 5
 # The scores aim at 0 and 1; this sharpens them so that a run of samples can outweigh a change of phase.
 _EVIDENCE_SHARPNESS = 4.0
 _SKIP_COST = 30.0
+_PLAUSIBLE_STRIDE_S = (0.78, 1.7)
 _LIMITS: dict[ImuTask, str] = {
     "activity": "Trained on eight healthy adults with a sensor at each knee. It knows no ramp descent, and gives "
     "any other movement the nearest of its four classes.",
@@ -106,6 +107,7 @@ def recognise_activity(pipeline: Pipeline, recording: ImuRecording, explain: boo
 
 def detect_phases(pipeline: Pipeline, recording: ImuRecording, explain: bool = True) -> Phases:
     spec, values = _spec(pipeline, "phases"), recording.values
+    _check_assumed_rate(recording)
     graph, samples = pipeline.graphs[spec.file], np.arange(values.shape[1])
     labels = label_phases(graph, values)
     labels[recording.gap] = -1
@@ -122,6 +124,31 @@ def detect_phases(pipeline: Pipeline, recording: ImuRecording, explain: bool = T
     rows = phase_features(values, samples[:: len(samples) // 1000 + 1])
     overall = [weightiest[k] for k in sorted(weightiest)] if explain else None
     return Phases.model_validate({"phases": phases, "rules": overall, **_common(pipeline, "phases", recording, rows)})
+
+
+def _check_assumed_rate(recording: ImuRecording) -> None:
+    if all(code != "sample_rate_assumed" for code, _ in recording.notes):
+        return
+    stride_s = _stride_time_s(recording.values)
+    if stride_s is not None and not _PLAUSIBLE_STRIDE_S[0] <= stride_s <= _PLAUSIBLE_STRIDE_S[1]:
+        raise RefusalError(
+            "missing_sample_rate",
+            f"The file has no times. At its data set's {SHANKS.published_rate_hz} Hz a stride would take "
+            f"{stride_s:.2f} s, so its sample rate must be another. Give it with --sample-rate "
+            "(sample_rate_hz over HTTP and in Python).",
+        )
+
+
+def _stride_time_s(values: Floats) -> float | None:
+    """From the moments at which one shank clearly swings faster than the other; None if there is no whole step."""
+    right, left = (values[SHANKS.channels.index(f"{side}_shank_gy")] for side in ("right", "left"))
+    lead = right - left
+    clear = np.flatnonzero(np.abs(lead) > 0.5 * np.quantile(np.abs(lead), 0.95))
+    swings = clear[1:][np.diff(np.sign(lead[clear])) != 0]
+    if len(swings) < 2:
+        return None
+    strides = swings[2:] - swings[:-2] if len(swings) > 2 else 2 * np.diff(swings)
+    return float(np.median(strides)) / SHANKS.rate_hz
 
 
 def label_phases(graph: OnnxGraph, values: Floats) -> Ints:
