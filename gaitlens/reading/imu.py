@@ -10,7 +10,7 @@ from gaitlens.arrays import Floats, Mask
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.part import choose_part
-from gaitlens.reading.resampling import Track, note_long_gaps, to_common_clock
+from gaitlens.reading.resampling import SHORTEST_RECORDING_S, Track, note_long_gaps, to_common_clock
 from gaitlens.reading.tables import Table, open_table
 from gaitlens.reading.tables.columns import find_time, read_timed
 from gaitlens.reading.tables.table import bare_name
@@ -77,7 +77,13 @@ def read_imu(content: bytes, sensors: Sensors, options: ReadOptions, table: Tabl
         )
         notes.append(("sample_rate_assumed", message))
     track = Track(*read_timed(table, time, columns, options))
-    common = to_common_clock([track], ["IMU"], sensors.rate_hz, (sensors.lowest_rate_hz, 2000))
+    if notes and len(track.time_s) <= SHORTEST_RECORDING_S * sensors.published_rate_hz and sensors is SHANKS:
+        raise RefusalError(
+            "missing_sample_rate",
+            f"The file has no times, and at its data set's {sensors.published_rate_hz} Hz it lasts under a second. "
+            "Give its sample rate with --sample-rate (sample_rate_hz over HTTP and in Python), or record longer.",
+        )
+    common = to_common_clock([track], ["IMU"], sensors.rate_hz, (sensors.lowest_rate_hz, 2000), options.sample_rate_hz)
     part = choose_part(options.from_s, options.to_s, common.gap.size, sensors.rate_hz)
     gap = common.gap[part]
     notes += [note for note in common.notes if note[0] != "long_gaps"] + note_long_gaps(gap, sensors.rate_hz)

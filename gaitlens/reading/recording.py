@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from gaitlens.arrays import Floats, Mask
 from gaitlens.errors import RefusalError
-from gaitlens.reading.devices import UNKNOWN, device_name, find_device
+from gaitlens.reading.devices import PHYSIONET, UNKNOWN, device_name, find_device
+from gaitlens.reading.lost import find_lost
 from gaitlens.reading.part import choose_part
 from gaitlens.reading.resampling import Track, clock_from_rate, note_long_gaps, to_common_clock
+from gaitlens.reading.sign import turn_upright
 
 RATE_HZ = 100
 RATE_RANGE_HZ = (50, 2000)
+PLATE_RATE_RANGE_HZ = (50, 10_000)  # plates share their converter with EMG
 SENSORS_PER_FOOT = 8
 # Sensors 1 to 8 of the PhysioNet insole: (place, across the foot with lateral positive, heel 0 to toe 1).
 SENSOR_PLACES = (
@@ -28,6 +31,7 @@ SENSOR_PLACES = (
     ("toes", 0.0, 1.0),
 )
 FEET = ("left", "right")
+PLATE_FORMATS = ("c3d", "opensim", "force_plates")
 SIMULATED_MARK = "Simulated by GaitLens"
 SIMULATED_ELSEWHERE_MARK = f"{SIMULATED_MARK} for another device"
 
@@ -60,6 +64,8 @@ class Recording:
     remarks: tuple[Remark, ...] = ()
     device: str = UNKNOWN
     start_s: float = 0.0
+    # Whether the samples themselves showed that insole, whatever the device is called.
+    in_physionet_steps: bool = field(default=False, repr=False)
 
     @property
     def layout(self) -> Layout:
@@ -111,20 +117,35 @@ class Recording:
             raise RefusalError("bad_arrays", "time_s must hold one time for each sample of left and right.")
         clock_s = clock_from_rate(times, sample_rate_hz, feet[0].shape[1])
         digest = hashlib.sha256(b"".join(part.tobytes() for part in (clock_s, *feet))).hexdigest()
-        return assemble([Track(clock_s, foot) for foot in feet], "arrays", digest).select(device=device)
+        tracks = [Track(clock_s, foot) for foot in feet]
+        return assemble(tracks, "arrays", digest, stated_rate_hz=sample_rate_hz).select(device=device)
 
 
-def assemble(feet: list[Track], format_name: str, sha256: str, remarks: tuple[Remark, ...] = ()) -> Recording:
-    """Put the left and right track on one clock, and say what had to be mended."""
-    common = to_common_clock(feet, FEET, RATE_HZ, RATE_RANGE_HZ)
+def assemble(
+    feet: list[Track],
+    format_name: str,
+    sha256: str,
+    remarks: tuple[Remark, ...] = (),
+    stated_rate_hz: float | None = None,
+) -> Recording:
+    """Put the left and right track on one clock, and say what had to be mended. A stated rate overrides the times."""
+    feet, lost_notes = find_lost(feet, FEET)
+    rate_range_hz = PLATE_RATE_RANGE_HZ if format_name in PLATE_FORMATS else RATE_RANGE_HZ
+    common = to_common_clock(feet, FEET, RATE_HZ, rate_range_hz, stated_rate_hz)
+    force = np.stack(common.values)
+    notes = lost_notes + common.notes + turn_upright(force, common.gap, FEET)
+    device = find_device(feet, format_name, common.source_rate_hz)
+    remarks += tuple(Remark(*note) for note in notes)
     return Recording(
-        np.stack(common.values),
-        common.gap,
-        common.source_rate_hz,
-        format_name,
-        sha256,
-        remarks + tuple(Remark(*note) for note in common.notes),
-        find_device(feet, format_name, common.source_rate_hz),
+        force, common.gap, common.source_rate_hz, format_name, sha256, remarks, device, 0.0, device == PHYSIONET
+    )
+
+
+def single_steps() -> RefusalError:
+    return RefusalError(
+        "too_few_strides",
+        "There are too few strides: the forces show single steps, as on plates in a walkway, and no foot's stride "
+        "after stride. Record at least 30 s on a split-belt treadmill, or with insoles.",
     )
 
 

@@ -7,7 +7,7 @@ from tests.reading.formats import binary, csv, moticon, totals
 from tests.support import columns_of, recording
 
 
-def in_steps(step, scale=1):
+def in_steps(step, scale=1.013):
     frame = totals()
     frame[["left", "right"]] = ((scale * frame[["left", "right"]] / step).round() * step).round(2)
     return frame

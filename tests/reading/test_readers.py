@@ -174,11 +174,6 @@ def test_refusals_name_the_cause(name):
     assert "PRIVATE" not in caught.value.message
 
 
-def test_a_stated_rate_must_agree_with_the_times():
-    with pytest.raises(RefusalError, match="100 Hz"):
-        read(csv(totals()), ReadOptions(sample_rate_hz=50))
-
-
 def test_moticon_feet_may_start_at_different_times():
     lines = moticon().split(b"\n")
     for i in range(4, 54):

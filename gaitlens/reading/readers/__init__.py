@@ -1,16 +1,18 @@
 """A file's bytes -> a Recording. The format is chosen by content, never by name."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Protocol
 
 from gaitlens.errors import RefusalError
 from gaitlens.reading.devices import PHYSIONET
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import loadsol, moticon, one_foot, pedar, plain
+from gaitlens.reading.readers import loadsol, moticon, one_foot, pedar, plain, plate_tables
 from gaitlens.reading.readers.opening import Opened, Source, open_source
+from gaitlens.reading.readers.plates import plates_to_feet
 from gaitlens.reading.recording import (
+    FEET,
     SENSORS_PER_FOOT,
     SIMULATED_ELSEWHERE_MARK,
     SIMULATED_MARK,
@@ -29,8 +31,8 @@ class Reader(Protocol):
 
     def recognises(self, table: Table) -> bool: ...
 
-    def read_feet(self, table: Table, options: ReadOptions) -> list[Track]:
-        """The left foot's track, then the right's."""
+    def read_feet(self, table: Table, options: ReadOptions, wanted: Sequence[int] = ...) -> list[Track]:
+        """The track of each foot that is wanted: by default 0, the left, and then 1."""
 
 
 VENDORS: dict[str, Reader] = {"moticon": moticon, "loadsol": loadsol, "pedar": pedar}
@@ -44,23 +46,62 @@ def read(source: Source, options: ReadOptions | None = None, *, right_file: Sour
     options = options or ReadOptions()
     if right_file is None:
         files = [open_source(source, options)]
-        name, feet = _read_feet(files[0], options)
+        name, feet, remarks = _read_feet(files[0], options)
     else:
-        feet, files = one_foot.read_pair((source, right_file), options)
-        name = files[0].format
+        files, name, feet, remarks = _read_pair((source, right_file), options)
     digest = hashlib.sha256()
     for file in files:
         digest.update(file.content)
     name = "physionet" if name == "table" and len(feet[0].values) == SENSORS_PER_FOOT else name
-    recording = _with_simulated_mark(assemble(feet, name, digest.hexdigest()), files[0].table)
+    recording = _with_simulated_mark(
+        assemble(feet, name, digest.hexdigest(), remarks, options.sample_rate_hz), files[0].table
+    )
     return recording.select(device=options.device, from_s=options.from_s, to_s=options.to_s)
 
 
-def _read_feet(file: Opened, options: ReadOptions) -> tuple[str, list[Track]]:
+def _read_feet(file: Opened, options: ReadOptions) -> tuple[str, list[Track], tuple[Remark, ...]]:
+    """The format's name, the left and right track, and what was assumed."""
     table = file.table
-    columns_given = options.left_column is not None or options.right_column is not None
-    name = next((name for name, reader in VENDORS.items() if not columns_given and reader.recognises(table)), None)
-    return (name, VENDORS[name].read_feet(table, options)) if name else (file.format, plain.read_feet(table, options))
+    if options.left_column is not None or options.right_column is not None:
+        name = _plate_format(file) if plate_tables.recognises(table) else file.format
+        return name, plain.read_feet(table, options), ()
+    if vendor := _vendor(table):
+        return vendor, VENDORS[vendor].read_feet(table, options), ()
+    if plates := file.plates(options):
+        return _plate_format(file), *plates_to_feet(*plates)
+    return file.format, plain.read_feet(table, options), ()
+
+
+def _read_pair(
+    sources: tuple[Source, Source], options: ReadOptions
+) -> tuple[list[Opened], str, list[Track], tuple[Remark, ...]]:
+    files, names, feet = [], [], []
+    for foot, source in enumerate(sources):
+        try:
+            files.append(open_source(source, options))
+            name, track = _read_foot(files[-1], foot, options)
+        except RefusalError as refusal:
+            raise refusal.about(f"The {FEET[foot]} foot's file") from None
+        names.append(name)
+        feet.append(track)
+    return files, names[0] if names[0] == names[1] else "table", *one_foot.pair_up(feet)
+
+
+def _read_foot(file: Opened, foot: int, options: ReadOptions) -> tuple[str, Track]:
+    if (options.left_column, options.right_column)[foot] is None:
+        if vendor := _vendor(file.table):
+            return vendor, VENDORS[vendor].read_feet(file.table, options, [foot])[0]
+        if plates := file.plates(options):
+            return _plate_format(file), one_foot.read_plate(*plates[:2], foot)
+    return file.format, one_foot.read_foot(file.table, foot, options)
+
+
+def _vendor(table: Table) -> str | None:
+    return next((name for name, reader in VENDORS.items() if reader.recognises(table)), None)
+
+
+def _plate_format(file: Opened) -> str:
+    return plate_tables.format_of(file.table) if file.format == "table" else file.format
 
 
 def _with_simulated_mark(recording: Recording, table: Table) -> Recording:

@@ -1,11 +1,12 @@
 """novel loadsol exports: a row of insole names over a row of quantities, with a clock for each foot."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers.feet import require_both
+from gaitlens.reading.readers.feet import BOTH, require_feet
 from gaitlens.reading.resampling import Track
 from gaitlens.reading.tables import Table
 from gaitlens.reading.tables.columns import to_seconds
@@ -21,7 +22,7 @@ def recognises(table: Table) -> bool:
     return "time" in quantities and "force" in quantities[quantities.index("time") :]
 
 
-def read_feet(table: Table, options: ReadOptions) -> list[Track]:
+def read_feet(table: Table, options: ReadOptions, wanted: Sequence[int] = BOTH) -> list[Track]:
     insoles, quantities = table.header[-2:]
     clock_of: dict[int, int] = {}
     totals: dict[str, list[int]] = {"l": [], "r": []}
@@ -35,11 +36,11 @@ def read_feet(table: Table, options: ReadOptions) -> list[Track]:
             (zones if _ZONE.search(insoles[i]) else totals)[sides[-1].lower()].append(i)
     # An export with zones has their total as well; adding both would count the force twice.
     feet = [totals[side] or zones[side] for side in "lr"]
-    require_both(feet)
-    columns = sorted({*clock_of, clock_of[feet[0][0]], clock_of[feet[1][0]]})
+    require_feet(feet, wanted)
+    columns = sorted({*clock_of, *(clock_of[feet[foot][0]] for foot in wanted)})
     read = dict(zip(columns, table.read(columns), strict=True))
     tracks = []
-    for side, foot in zip("lr", feet, strict=True):
+    for side, foot in (("lr"[each], feet[each]) for each in wanted):
         total = np.stack([read[i] for i in foot]).clip(-1e300, 1e300).sum(axis=0, keepdims=True)
         # A sample lost on the radio link has -1 in each zone, but a total of 0 that would look like a swing.
         total[:, np.any([read[i] == _LOST_SAMPLE for i in totals[side] + zones[side]], axis=0)] = np.nan

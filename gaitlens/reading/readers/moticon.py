@@ -1,9 +1,10 @@
 """Moticon OpenGo text exports: each insole's total force, or else the sum of its pressure cells."""
 
 import re
+from collections.abc import Sequence
 
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers.feet import read_columns
+from gaitlens.reading.readers.feet import BOTH, read_columns
 from gaitlens.reading.recording import FEET
 from gaitlens.reading.resampling import Track
 from gaitlens.reading.tables import Table
@@ -17,14 +18,14 @@ def recognises(table: Table) -> bool:
     return bool(_names(table))
 
 
-def read_feet(table: Table, options: ReadOptions) -> list[Track]:
+def read_feet(table: Table, options: ReadOptions, wanted: Sequence[int] = BOTH) -> list[Track]:
     names = _names(table)
     feet = [
         [i for i, name in enumerate(names) if name == f"{foot}totalforce"]
         or [i for i, name in enumerate(names) if name.startswith(f"{foot}pressure")]
         for foot in FEET
     ]
-    return read_columns(table, find_time(table, names, options), feet, options, add_up=True)
+    return read_columns(table, find_time(table, names, options), feet, options, wanted, add_up=True)
 
 
 def _names(table: Table) -> list[str]:

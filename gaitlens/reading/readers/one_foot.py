@@ -1,34 +1,103 @@
-"""Two files, each with one foot's force."""
+"""A file with one foot's force, and two such files as one walk."""
 
+import re
+
+import numpy as np
+
+from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers.opening import Opened, Source, open_source
-from gaitlens.reading.readers.plain import force_channel
-from gaitlens.reading.recording import FEET
-from gaitlens.reading.resampling import Track
+from gaitlens.reading.readers.feet import files_swapped, read_columns
+from gaitlens.reading.readers.plain import FILLER, force_channel, rises
+from gaitlens.reading.readers.plates import Plate, walked_on
+from gaitlens.reading.recording import FEET, SENSORS_PER_FOOT, Remark
+from gaitlens.reading.resampling import LARGEST_VALUE, SHORTEST_RECORDING_S, Track
 from gaitlens.reading.tables import Table
-from gaitlens.reading.tables.columns import find_named, find_time, read_timed
+from gaitlens.reading.tables.columns import counts_rows, find_named, find_time
+from gaitlens.reading.tables.table import bare_name
+
+_SIDELESS = re.compile(rf"(?=\D){FILLER}(\d\d?)?{FILLER}")
+_MOST_APART_S = 1.0
 
 
-def read_pair(sources: tuple[Source, Source], options: ReadOptions) -> tuple[list[Track], list[Opened]]:
-    files, feet = [], []
-    for foot, source in enumerate(sources):
-        try:
-            files.append(open_source(source, options))
-            feet.append(_read_foot(files[-1].table, foot, options))
-        except RefusalError as refusal:
-            raise refusal.about(f"The {FEET[foot]} foot's file") from None
-    return feet, files
-
-
-def _read_foot(table: Table, foot: int, options: ReadOptions) -> Track:
-    names = table.header[-1] if table.header else [""] * table.width
-    time = find_time(table, names, options)
-    time = table.numeric[0] if time is None and options.sample_rate_hz is None else time
-    option, given = f"--{FEET[foot]}-column", (options.left_column, options.right_column)[foot]
+def read_foot(table: Table, foot: int, options: ReadOptions) -> Track:
+    rows = reversed([[""] * table.width, *table.header[-2:]])
+    time = next((found for names in rows if (found := find_time(table, names, options)) is not None), None)
     others = [i for i in table.numeric if i != time]
-    named = [i for i in others if (channel := force_channel(names[i])) and channel[0] == foot]
-    columns = [find_named(table, given, option)] if given else named or others
-    if len(columns) != 1:
-        raise RefusalError("unknown_columns", f"It is not clear which column holds the force. Name it with {option}.")
-    return Track(*read_timed(table, time, columns, options))
+    # Unnamed times come first, perhaps after an index.
+    for column in others[: min(len(others) - 1, 2)]:
+        values = table.read([column])[0]
+        if not rises(values) or values[0] == values[-1] or np.mean(values[1:] > values[:-1]) < 0.05:
+            break
+        others.remove(column)
+        if time is None and not (counts_rows(values) and len(others) > 1 and rises(table.read(others[:1])[0])):
+            time = column
+    option, given = f"--{FEET[foot]}-column", (options.left_column, options.right_column)[foot]
+    if given is not None:
+        columns = [find_named(table, name, option) for name in given.split(",")]
+    elif not (columns := _by_name(table, others, foot) or _by_position(table, others)):
+        raise RefusalError("unknown_columns", f"It is not clear which columns hold the force. Name them with {option}.")
+    return read_columns(table, time, [columns] * 2, options, [foot], add_up=len(columns) != SENSORS_PER_FOOT)[0]
+
+
+def read_plate(time_s: Floats, plates: list[Plate], foot: int) -> Track:
+    axis, loaded = walked_on(plates)
+    own = [plate for plate in loaded if plate.foot == foot] or [plate for plate in loaded if plate.foot is None]
+    if not own:
+        raise files_swapped(foot)
+    if len(own) > 1:
+        message = f"It holds {len(own)} force plates. Leave out --right-file, or name one with --{FEET[foot]}-column."
+        raise RefusalError("ambiguous_columns", message)
+    return Track(time_s, own[0].force[axis][None])
+
+
+def pair_up(feet: list[Track]) -> tuple[list[Track], tuple[Remark, ...]]:
+    """Both tracks in one layout. Their times must be from one clock."""
+    if len(feet[0].values) != len(feet[1].values):
+        feet = [Track(foot.time_s, foot.values.clip(-1e300, 1e300).sum(axis=0, keepdims=True)) for foot in feet]
+    known = [foot.time_s[np.abs(foot.time_s) < LARGEST_VALUE] for foot in feet]
+    if min(map(len, known)) < 5:
+        return feet, ()
+    # The middle one of five, since a stamp may be stray.
+    starts_s, ends_s = (np.array([np.median(time_s[part]) for time_s in known]) for part in (np.s_[:5], np.s_[-5:]))
+    if (ends_s - starts_s).min() > SHORTEST_RECORDING_S > ends_s.min() - starts_s.max():
+        raise RefusalError(
+            "bad_time",
+            "The times of the two files do not overlap. Check that they are the same walk, and export both feet on "
+            "one clock.",
+        )
+    if max(np.ptp(starts_s), np.ptp(ends_s)) <= _MOST_APART_S:
+        return feet, ()
+    message = (
+        f"The two files start {np.ptp(starts_s):.1f} s apart and end {np.ptp(ends_s):.1f} s apart. Only the time that "
+        "both cover is used. Unless they share a clock, the measures that compare the feet are wrong."
+    )
+    return feet, (Remark("files_differ", message),)
+
+
+def _by_name(table: Table, columns: list[int], foot: int) -> list[int]:
+    """Its eight sensors if all are there, or else its total, or else whatever sensors it has."""
+    for names in table.header[:-3:-1]:
+        sided = {i: channel for i in columns if (channel := force_channel(names[i]))}
+        found = {i: number for i, (side, number) in sided.items() if side == foot}
+        if sided and not found:
+            raise files_swapped(foot)
+        if not found:
+            matches = {i: _SIDELESS.fullmatch(bare_name(names[i])) for i in columns}
+            found = {i: int(match[1]) if match[1] else None for i, match in matches.items() if match}
+        numbered = [i for _, i in sorted((number, i) for i, number in found.items() if number is not None)]
+        totals = [i for i, number in found.items() if number is None]
+        if len(numbered) == SENSORS_PER_FOOT or (numbered and not totals):
+            return numbered
+        if len(totals) == 1:
+            return totals
+    return []
+
+
+def _by_position(table: Table, columns: list[int]) -> list[int]:
+    """One force, or eight sensors, which their total may follow."""
+    if len(columns) == SENSORS_PER_FOOT + 1:
+        values = np.nan_to_num(table.read(columns)).clip(-LARGEST_VALUE, LARGEST_VALUE)
+        off = np.abs(values[:-1].sum(axis=0) - values[-1])
+        return columns[:-1] if np.median(off) <= 0.01 * np.abs(values[-1]).mean() else []
+    return columns if len(columns) in (1, SENSORS_PER_FOOT) else []

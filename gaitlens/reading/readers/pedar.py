@@ -1,7 +1,9 @@
 """novel pedar .asc exports: the cells of the left insole, then of the right, each numbered from 1."""
 
+from collections.abc import Sequence
+
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers.feet import read_columns
+from gaitlens.reading.readers.feet import BOTH, read_columns
 from gaitlens.reading.resampling import Track
 from gaitlens.reading.tables import Table
 from gaitlens.reading.tables.table import bare_name
@@ -13,11 +15,14 @@ def recognises(table: Table) -> bool:
     return _time_column(table) is not None and len(_cells(table)) >= _LEAST_CELLS
 
 
-def read_feet(table: Table, options: ReadOptions) -> list[Track]:
+def read_feet(table: Table, options: ReadOptions, wanted: Sequence[int] = BOTH) -> list[Track]:
     cells = _cells(table)
     columns, numbers = list(cells), list(cells.values())
     restart = next((at for at in range(1, len(numbers)) if numbers[at] <= numbers[at - 1]), len(numbers))
-    return read_columns(table, _time_column(table), [columns[:restart], columns[restart:]], options, add_up=True)
+    feet = [columns[:restart], columns[restart:]]
+    # The export of a single insole does not say which it is.
+    feet = [columns, columns] if len(wanted) == 1 and not feet[1] else feet
+    return read_columns(table, _time_column(table), feet, options, wanted, add_up=True)
 
 
 def _time_column(table: Table) -> int | None:

@@ -7,7 +7,7 @@ import numpy as np
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers.feet import read_columns
+from gaitlens.reading.readers.feet import ONE_FOOT_CURE, read_columns
 from gaitlens.reading.recording import SENSORS_PER_FOOT
 from gaitlens.reading.resampling import Track, clock_from_rate
 from gaitlens.reading.tables import Table
@@ -15,12 +15,12 @@ from gaitlens.reading.tables.cells import kind_of
 from gaitlens.reading.tables.columns import counts_rows, find_named, find_time, to_seconds
 from gaitlens.reading.tables.table import bare_name
 
-_FILLER = (
+FILLER = (
     "(?:total|tot|sum|vertical|force|kraft|v?grf|fz|foot|insole|load|pressure|sensor|channel|ch|raw|adc|counts"
     "|newtons?|kgf?|kpa|lbf?|bw|n|s|f){0,5}"
 )
 _SIDES = ("left|links|gauche|izquierd[ao]|lt|l", "right|rechts|droite?|derech[ao]|rt|r")
-_FORCE = [re.compile(rf"{_FILLER}(\d\d?)?(?:{side}){_FILLER}(\d\d?)?{_FILLER}") for side in _SIDES]
+_FORCE = [re.compile(rf"{FILLER}(\d\d?)?(?:{side}){FILLER}(\d\d?)?{FILLER}") for side in _SIDES]
 _SENSORS = 2 * SENSORS_PER_FOOT
 _NAME_THEM = "Name them with --left-column and --right-column (and --time-column), by name or by number."
 
@@ -78,6 +78,8 @@ def _feet_by_name(names: list[str]) -> list[list[int]] | None:
 
 def _read_by_position(table: Table, options: ReadOptions) -> list[Track]:
     columns = list(table.numeric)
+    if len(columns) == 1:
+        raise _one_foot()
     if not 2 <= len(columns) <= _SENSORS + 4:
         raise _unknown(len(columns))
     values = table.read(columns)
@@ -87,11 +89,13 @@ def _read_by_position(table: Table, options: ReadOptions) -> list[Track]:
             raise RefusalError("unknown_columns", "--time-column names a column without times. Check its number.")
         values = values[np.argsort([column != at for column in columns], kind="stable")]
         columns.sort(key=lambda column: column != at)
-    elif len(columns) > 2 and counts_rows(values[0]) and _rises(values[1]):
+    elif len(columns) > 2 and counts_rows(values[0]) and rises(values[1]):
         columns, values = columns[1:], values[1:]  # an index before the time
+    if _holds_one_foot(values):
+        raise _one_foot()
     timed = len(columns) % 2 == 1
     forces = values[timed:]
-    if len(forces) not in (2, _SENSORS, _SENSORS + 2) or timed != _rises(values[0]):
+    if len(forces) not in (2, _SENSORS, _SENSORS + 2) or timed != rises(values[0]):
         raise _unknown(len(columns))
     if not (_totals_agree(forces) if len(forces) > _SENSORS else _unnamed(table, columns[timed:])):
         raise _unknown(len(columns))
@@ -105,7 +109,7 @@ def _tracks(time_s: Floats, forces: Floats) -> list[Track]:
     return [Track(time_s, forces[first : first + each]) for first in (0, each)]
 
 
-def _rises(values: Floats) -> bool:
+def rises(values: Floats) -> bool:
     known = values[np.isfinite(values)]
     return len(known) < 2 or bool(known.max() > known[0] and np.mean(known[1:] >= known[:-1]) > 0.99)
 
@@ -132,6 +136,22 @@ def _totals_agree(forces: Floats) -> bool:
     sums, totals = sample[:_SENSORS].reshape(2, SENSORS_PER_FOOT, -1).sum(axis=1), sample[_SENSORS:]
     scale = np.linalg.norm(sums, axis=1) * np.linalg.norm(totals, axis=1)
     return bool(((sums * totals).sum(axis=1) >= 0.7 * scale).all())
+
+
+def _holds_one_foot(values: Floats) -> bool:
+    """Whether these are times with one force, or one foot's sensors, which are all unloaded at once in swing."""
+    if len(values) not in (2, SENSORS_PER_FOOT, SENSORS_PER_FOOT + 1, SENSORS_PER_FOOT + 2) or values.shape[1] < 50:
+        return False
+    timed = rises(values[0]) and np.mean(values[0, 1:] > values[0, :-1]) > 0.5
+    if len(values) == 2:
+        return bool(timed)
+    total = np.nan_to_num(values[int(timed) :]).clip(-1e100, 1e100).sum(axis=0)
+    lowest, low, highest = np.quantile(total, [0.02, 0.25, 0.98])
+    return bool(low - lowest < 0.05 * (highest - lowest))
+
+
+def _one_foot() -> RefusalError:
+    return RefusalError("missing_foot", f"The file holds the force of one foot only. {ONE_FOOT_CURE}")
 
 
 def _unknown(columns: int) -> RefusalError:

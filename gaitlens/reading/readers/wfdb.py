@@ -83,6 +83,14 @@ def open_record(header: bytes, fetch: Fetch) -> Table:
     return SignalTable([signal.name for signal in signals], values, rate_hz * signals[0].per_frame)
 
 
+def signal_files(header: bytes) -> list[str]:
+    """The files that a header names, each once; none if it is no header that can be read."""
+    try:
+        return list(dict.fromkeys(signal.file for signal in _parse(header)[2]))
+    except RefusalError:
+        return []
+
+
 def _lines(header: bytes) -> list[str]:
     lines = (decode(line).strip()[:500] for line in to_ascii_compatible(header).splitlines())
     return [line for line in lines if line and not line.startswith("#")]

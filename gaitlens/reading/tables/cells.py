@@ -67,7 +67,7 @@ def to_number(cell: str, decimal: str) -> float:
 
 
 def clock_seconds(cells: pa.Array | pa.ChunkedArray) -> Floats:
-    """Seconds from the first time stamp. The date is not read, so its format cannot be misread."""
+    """Seconds from midnight. The date is not read, so its format cannot be misread."""
     import pyarrow.compute as pc  # slow to import, and few files have time stamps
 
     parts = pc.extract_regex(cells, _CLOCK)
@@ -83,7 +83,7 @@ def clock_seconds(cells: pa.Array | pa.ChunkedArray) -> Floats:
     known = np.flatnonzero(np.isfinite(time_s))
     # Clocks start again at noon or midnight, and those without hours on the hour.
     period_s = 12 * 3600 if hours[known].any() else 3600
-    time_s[known] = np.unwrap(time_s[known], period=period_s) - time_s[known[:1]]
+    time_s[known] = np.unwrap(time_s[known], period=period_s)
     return time_s
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.resampling import clock_from_rate, usual_step
+from gaitlens.reading.resampling import clock_from_rate
+from gaitlens.reading.stamps import rough_step
 from gaitlens.reading.tables.table import Table, bare_name
 
 _UNITS = {
@@ -76,7 +77,7 @@ def to_seconds(table: Table, column: int, time: Floats, options: ReadOptions) ->
         return time * float(clock_from_rate(None, options.sample_rate_hz, 2)[1])
     if unit is None:
         # Usable rates span less than a factor of 1,000, so only one unit can fit.
-        step = usual_step(time) or _TYPICAL_STEP_S
+        step = rough_step(time[np.isfinite(time)]) or _TYPICAL_STEP_S
         unit = min(_UNITS, key=lambda name: abs(np.log(step) + np.log(_UNITS[name][0] / _TYPICAL_STEP_S)))
     return clock_from_rate(time * _UNITS[unit][0], options.sample_rate_hz, len(time))
 

@@ -14,13 +14,21 @@ DELIMITERS = ("\t", ";", "|", ",", " ")
 LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|$)")
 _HEAD_BYTES = 2**18
 _PROBES = 8
+_FIRST_FRAME_BYTES = 2**13
+_FRAME = re.compile(
+    rb'[\r\n][ "#]{0,3}frame(?: ?(?:no|nr|number|index|id)\.?)?[ \t,;:="#]{0,6}(\d{1,9})', re.IGNORECASE
+)
+_NEARLY_A_NUMBER = re.compile(r"\S{0,2}[\d.,]{1,20}\S{0,2}[\d.,]{0,20}|#[A-Z/0]{3,6}[!?]|(?i:err(?:or)?)")
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SUPPORTED = "GaitLens reads PhysioNet, Moticon, loadsol and pedar exports, and CSV, TSV, xlsx and Parquet tables."
+_SUPPORTED = (
+    "GaitLens reads PhysioNet, Moticon, loadsol and pedar exports, C3D, OpenSim and WFDB files, "
+    "and CSV, TSV, xlsx and Parquet tables."
+)
 
 
 @dataclass(frozen=True)
@@ -82,12 +90,23 @@ def split(line: bytes, delimiter: str) -> list[str]:
     return cells if any(cells) else []
 
 
+def is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's error, such as #VALUE!, starts in the same way."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]{3,6}[!?]", cells[0])
+
+
 def find_dialect(content: bytes, decimal: str | None) -> Dialect:
     probes = _probe_lines(content)
+    _refuse_frames(content)
+    # A single column is one foot's force. Unless --decimal says otherwise, 12,5 is two columns.
+    alone = [
+        kind_of(decode(line).strip(' \t;"')) == "number" and (decimal == "," or b"," not in line) for line in probes
+    ]
+    least = 1 if all(alone) and not any(b" " in line.strip() for line in probes) and len(probes) > 1 else 2
     for delimiter in DELIMITERS:
         rows = [cells for line in probes if (cells := split(line, delimiter))]
         kinds = [[kind_of(cell) for cell in cells] for cells in rows]
-        data = [row for row in kinds if _numbers(row) >= 2 and 4 * _numbers(row) >= row.count("text")]
+        data = [row for row in kinds if _numbers(row) >= least and 4 * _numbers(row) >= row.count("text")]
         if 2 * len(data) > len(rows):
             break
     else:
@@ -104,6 +123,17 @@ def find_dialect(content: bytes, decimal: str | None) -> Dialect:
     for i, cell in enumerate(first[:width]):
         columns[i] = kind_of(cell) if columns[i] == "blank" else columns[i]
     return Dialect(delimiter, decimal or find_decimal(numbers, delimiter), columns, header, offset, line)
+
+
+def _refuse_frames(content: bytes) -> None:
+    """XSENSOR and Tekscan's F-Scan write a matrix of pressures under each frame's number."""
+    if b"frame" in content[:_FIRST_FRAME_BYTES].lower() and len(set(_FRAME.findall(content, 0, _HEAD_BYTES))) > 1:
+        raise RefusalError(
+            "unknown_format",
+            "This is a pressure export with a matrix for each frame, as XSENSOR and F-Scan write it, and that kind is "
+            "not read. Export each foot's total force against time instead, with one row for each sample.",
+            415,
+        )
 
 
 def _probe_lines(content: bytes) -> list[bytes]:
@@ -138,7 +168,8 @@ def _find_start(content: bytes, delimiter: str, columns: list[Kind]) -> tuple[li
         worded = any(kind == "text" != usual != "blank" for kind, usual in zip(kinds, columns, strict=False))
         # A sample with a bad cell is still a sample, which reading will then name.
         sample = _numbers(kinds) and (not worded or (_numbers(kinds) > 1 and _numbers(kinds[:1])))
-        if sample and not cells[0].startswith("#") and not (not run and _counts_up(cells)):
+        sample = sample or (worded and _is_mistyped(cells, kinds, columns))
+        if sample and not is_comment(cells) and not (not run and _counts_up(cells)):
             run.append((line.start(), number, cells))
             # A lone row of numbers may be part of the header, such as a weight and a height.
             if len(run) == 3:
@@ -151,6 +182,13 @@ def _find_start(content: bytes, delimiter: str, columns: list[Kind]) -> tuple[li
     if not run:
         raise RefusalError("unknown_format", f"No rows of samples follow the header. {_SUPPORTED}", 415)
     return header, *run[0]
+
+
+def _is_mistyped(cells: list[str], kinds: list[Kind], columns: list[Kind]) -> bool:
+    """Whether the row is a sample but for one cell, which is nearly a number or a spreadsheet's error."""
+    wrong = [cell for cell, kind, usual in zip(cells, kinds, columns, strict=False) if kind == "text" != usual]
+    filled = _numbers(kinds) + 1 == _numbers(columns) > 1
+    return filled and len(wrong) == 1 and bool(_NEARLY_A_NUMBER.fullmatch(wrong[0]))
 
 
 def _counts_up(cells: list[str]) -> bool:

@@ -11,7 +11,7 @@ from pyarrow import csv
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
 from gaitlens.reading.tables.cells import as_floats, clock_seconds, kind_of, to_number
-from gaitlens.reading.tables.dialect import LINE, find_dialect, split, to_ascii_compatible
+from gaitlens.reading.tables.dialect import LINE, find_dialect, is_comment, split, to_ascii_compatible
 from gaitlens.reading.tables.table import MOST_ROWS
 
 _MOST_FOOTER_LINES = 20
@@ -90,7 +90,7 @@ class TextTable:
         dialect = self._dialect
         for number, line in enumerate(LINE.finditer(self._content, dialect.data_offset), dialect.data_line):
             cells = split(line[1], dialect.delimiter)
-            if cells and not cells[0].startswith("#"):
+            if cells and not is_comment(cells):
                 yield number, cells
 
     def _parse(self, cells: list[str], numbers: list[int], needed: int) -> list[float]:

@@ -1,0 +1,168 @@
+"""Lost samples that a device wrote as zeros, or as a marker such as -32768."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gaitlens.arrays import Floats, Ints, Mask
+from gaitlens.reading.resampling import LARGEST_VALUE, Track
+from gaitlens.reading.stamps import rough_step
+
+# A marker lies further than this share of the signal's range from every true value.
+_MARKER_DISTANCE = 0.6
+_MOST_MARKERS = 4
+_LEAST_LEVELS = 20
+# Markers that may lie close to true values. Like zeros, they are told by the jump to them.
+_NEAR_MARKERS = (-1, -9, -99, -100, -999, 999)
+# Shares of the range. In the PhysioNet walks the last sample before a zero is at most 0.11.
+_SUDDEN_FALL = 0.2
+_SUDDEN_RISE = 0.3
+_CLEAR_LOAD = 0.08
+_PHASE_RANGE_S = (0.15, 1.5)
+_LEAST_STEP_S = 0.01
+
+
+def find_lost(feet: Sequence[Track], names: Sequence[str]) -> tuple[list[Track], list[tuple[str, str]]]:
+    """The tracks with NaN for each such sample, and notes that name them."""
+    # The clock is not mended yet, but only the rough length of a run matters.
+    step_s = rough_step(feet[0].time_s) or _LEAST_STEP_S
+    tracks, marked, markers = list(feet), [], set[float]()
+    for foot, track in enumerate(feet):
+        values = track.values
+        if (lost := _marked(values, step_s)) is not None:
+            markers |= set(np.unique(values[lost])[[0, -1]].tolist())
+            marked.append(f"{lost.any(axis=0).sum()} of the {names[foot]} foot")
+            tracks[foot] = Track(track.time_s, np.where(lost, np.nan, values))
+    notes = []
+    if marked:
+        shown = " or ".join(f"{marker:.10g}" for marker in sorted(markers)[:3])
+        notes.append(
+            ("invalid_samples", f"Samples marked as invalid by {shown} count as lost: {' and '.join(marked)}.")
+        )
+
+    zeros = _dropouts([track.values for track in tracks], step_s)
+    dropped = []
+    for foot, track in enumerate(tracks):
+        if (lost := zeros[foot]) is not None:
+            dropped.append(f"{len(_runs(lost)[0])} of the {names[foot]} foot")
+            tracks[foot] = Track(track.time_s, np.where(lost, np.nan, track.values))
+    if dropped:
+        text = f"Dropouts, in which the force jumps to zero, count as lost samples: {' and '.join(dropped)}."
+        notes.append(("dropouts", text))
+    return tracks, notes
+
+
+def _marked(values: Floats, step_s: float) -> Mask | None:
+    """Which values (channels, samples) are markers."""
+    if values.size < _LEAST_LEVELS:
+        return None
+    ends = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    some = np.sort(np.concatenate([values[:, :: values.size // 600 + 1].ravel(), ends]).clip(-1e30, 1e30))
+    lost = None
+    if np.fmax.reduce(np.diff(some)) > 0.3 * (min(ends[1], 1e30) - max(ends[0], -1e30)):
+        lost = _far_out(values, step_s)
+    rest = values if lost is None else np.where(lost, np.nan, values)
+    for marker in (end for end in ends if end in _NEAR_MARKERS):
+        at_marker = rest == marker
+        if at_marker.any() and _is_jumped_to(rest, at_marker, step_s):
+            lost = at_marker if lost is None else lost | at_marker
+    return lost
+
+
+def _far_out(values: Floats, step_s: float) -> Mask | None:
+    usable = np.abs(values) < LARGEST_VALUE
+    levels = kept = np.unique(values[usable])
+    for _ in range(_MOST_MARKERS):
+        if len(kept) <= _LEAST_LEVELS:
+            break
+        cut = int(np.diff(kept).argmax()) + 1
+        rest = max(kept[:cut], kept[cut:], key=len)
+        if kept[cut] - kept[cut - 1] <= _MARKER_DISTANCE * (rest[-1] - rest[0]):
+            break
+        kept = rest
+    if len(kept) == len(levels) or len(kept) < _LEAST_LEVELS:
+        return None
+    lost: Mask = usable & ((values < kept[0]) | (values > kept[-1])) & (values != 0)
+    if len(values) > 1:
+        # One of several sensors can truly jump to its maximum, which is seldom a whole number.
+        lost &= (values < kept[0]) | (values == np.rint(values)) | (values > kept[-1] + 10 * (kept[-1] - kept[0]))
+    return lost if lost.any() and not _is_a_phase(lost.any(axis=0), step_s) else None
+
+
+def _is_jumped_to(values: Floats, at_marker: Mask, step_s: float) -> bool:
+    """Whether the samples before this value are mostly far from it, as they are not before a floor or a ceiling."""
+    before = values[:, :-1][at_marker[:, 1:] & ~at_marker[:, :-1]]
+    ranges = np.fmax.reduce(values, axis=None) - np.fmin.reduce(values, axis=None)
+    far = np.abs(before - values[at_marker][0]) > _SUDDEN_FALL / len(values) * ranges
+    # A sensor's force is often near zero, but does not pass from there to exactly -1 without the values between.
+    alone = values[at_marker][0] < 0 and not ((values < 0) & ~at_marker).any() and (values > 0).any()
+    return bool(far.size and far.mean() > (0.15 if alone else 0.5)) and not _is_a_phase(at_marker.any(axis=0), step_s)
+
+
+def _is_a_phase(state: Mask, step_s: float) -> bool:
+    """Whether a state comes and goes as swing or stance does, as a foot switch's two levels do."""
+    starts, stops = _runs(state)
+    lengths_s = (stops - starts) * step_s
+    lasting_s = lengths_s[(lengths_s > _PHASE_RANGE_S[0]) & (lengths_s < _PHASE_RANGE_S[1])]
+    return bool(lasting_s.sum() > 0.15 * len(state) * step_s or (len(lasting_s) >= 10 and state.mean() > 0.2))
+
+
+def _dropouts(feet: list[Floats], step_s: float) -> list[Mask | None]:
+    """For each foot, the samples in runs of zeros that no foot could have come to, or left, so suddenly."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        totals = [values[0] if len(values) == 1 else values.sum(axis=0) for values in feet]
+    zeros = [total == 0 for total in totals]
+    lost = [_sudden_zeros(total, zero, step_s) for total, zero in zip(totals, zeros, strict=True)]
+    if len(zeros[0]) != len(zeros[1]) or all(each is None for each in lost):
+        return lost
+    # A packet of both feet is lost in one foot's swing too, where only the other foot shows it.
+    left, right = (np.zeros_like(zeros[0]) if each is None else each for each in lost)
+    both = zeros[0] & zeros[1]
+    if np.count_nonzero(both & left & right) < 2 or both[left | right].mean() < 0.3:
+        return lost
+    for total, zero, foot in zip(totals, zeros, (0, 1), strict=True):
+        own = _sudden_zeros(np.where(both, np.nan, total), zero & ~both, step_s)
+        lost[foot] = both if own is None else both | own
+    return lost
+
+
+def _sudden_zeros(total: Floats, zero: Mask, step_s: float) -> Mask | None:
+    starts, stops = _runs(zero)
+    if len(starts) == 0:
+        return None
+    size = np.abs(total[:: len(total) // 500 + 1])
+    size = np.sort(size[(size < LARGEST_VALUE) & (size > 0)])
+    if len(size) < _LEAST_LEVELS:
+        return None
+    peak = size[int(0.98 * len(size))]
+    # A run at an end of the recording has a zero beside it, or has only one side.
+    before, after = total[np.maximum(starts - 1, 0)], total[np.minimum(stops, len(total) - 1)]
+    fall, rise = np.abs(before) / peak, np.abs(after) / peak
+    lengths_s = (stops - starts) * step_s
+    brief = lengths_s < _PHASE_RANGE_S[0]
+    # Slow sampling, thresholds and switches make every swing start and end suddenly.
+    slack = max(step_s / _LEAST_STEP_S, 1)
+    sudden_fall, sudden_rise = fall > _SUDDEN_FALL * slack, rise > _SUDDEN_RISE * slack
+    if not sudden_fall.any():
+        return None
+    lost = sudden_fall | (brief & (np.minimum(fall, rise) > _CLEAR_LOAD))
+    if _is_a_phase(zero, step_s):
+        usual_fall, usual_rise = (np.median(np.nan_to_num(edge[~brief])) for edge in (fall, rise))
+        lost &= brief | (fall > 2.5 * usual_fall)
+        # A dropout can also hide a heel strike. By itself that would be no proof, since some feet land hard.
+        lost |= sudden_rise & (rise > 3 * usual_rise) & (lost.sum() > 1)
+    elif size[0] > _CLEAR_LOAD * peak:
+        lost[:] = True  # the signal has an offset, and never comes near zero
+    lost &= ~((np.sign(before) * np.sign(after) < 0) & (stops - starts == 1))  # it only passes through zero
+    if not lost.any():
+        return None
+    edges = np.zeros(len(total) + 1, dtype=np.int8)
+    edges[starts[lost]], edges[stops[lost]] = 1, -1
+    return np.cumsum(edges[:-1]) > 0
+
+
+def _runs(state: Mask) -> tuple[Ints, Ints]:
+    """The first sample of each run, and the sample after its last."""
+    padded = np.concatenate([[False], state, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
+    return edges[::2], edges[1::2]
