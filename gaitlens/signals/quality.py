@@ -3,7 +3,10 @@
 import numpy as np
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.recording import FEET, RATE_HZ, SENSOR_PLACES, Recording, Remark
+from gaitlens.reading.devices import PHYSIONET, VENDORS
+from gaitlens.reading.recording import FEET, RATE_HZ, SENSOR_PLACES, Recording, Remark, single_steps
+from gaitlens.signals.belts import SWITCH_HANDOVER, find_steps
+from gaitlens.signals.strides import median, quantiles
 from gaitlens.signals.walk import Walk
 
 LEAST_STRIDES_TO_MEASURE = 2  # for each foot
@@ -17,34 +20,100 @@ DEAD_RANGE_BW = 0.004
 SATURATED_SHARE = 0.025
 # A sensor fainter than this may well fall silent for a while, or repeat its top value, with nothing wrong.
 CLEAR_RANGE_BW = 0.08
+SHORTEST_SWITCH_SWING_S = 0.22
+# The lower foot's usual peak as a share of the higher's.
+LEAST_FOOT_BALANCE = 0.85
+# The PhysioNet walks go down to 0.81, and the models have learnt from them.
+LEAST_PHYSIONET_BALANCE = 0.78
+LOADED_SWING_SHARE = 0.08
 _BLOCK_S = 10
+_LONGEST_FLIGHT_S = 0.3
+_SHORTEST_WALK_S = 8
 
 
 def require_walking(walk: Walk) -> None:
     """Refuse a recording that has no strides to measure, with the likeliest cause."""
+    too_few = min(len(foot.used) for foot in walk.strides) < LEAST_STRIDES_TO_MEASURE
+    if (too_few or _mean_times_s(walk)[1] > _LONGEST_FLIGHT_S + SWING_RANGE_S[1]) and _single_steps(walk):
+        raise single_steps()
     spread = walk.total_bw.std(axis=1)
     if spread.min() < 0.1 * spread.max():
         foot = FEET[int(spread.argmin())]
         raise RefusalError(
-            "missing_foot", f"The {foot} foot's force hardly changes. Check that insole and record again."
+            "missing_foot", f"The {foot} foot's force hardly changes. Check that insole or plate and record again."
         )
     if spread.min() > 0 and _correlation(*walk.total_bw) > 0.98 and spread.min() > 0.2 * walk.total_bw.max():
         raise RefusalError(
             "same_foot_twice",
             "Left and right rise and fall together, as if one foot were given twice. Check the columns.",
         )
-    if min(len(foot.used) for foot in walk.strides) < LEAST_STRIDES_TO_MEASURE:
-        raise RefusalError(
-            "no_walking",
-            f"No steady walking was found in these {walk.gap.size / RATE_HZ:.0f} s: the feet do not take turns "
-            "to carry the weight for several strides. It may be standing, a bench test, noise or a file cut short. "
-            "Record at least 30 s of level walking.",
-        )
     # Noise crosses every threshold sooner or later, but its feet do not share the load.
-    if np.abs(np.diff(walk.total_bw)).mean() > 0.25 * spread.mean():
+    noise = np.abs(np.diff(walk.total_bw)).mean() > 0.25 * spread.mean()
+    if too_few:
+        raise _no_walking(walk) if noise else _why_no_strides(walk)
+    if noise:
         raise RefusalError(
             "no_walking", "The forces change at random from sample to sample. Check the columns and sensors."
         )
+
+
+def _single_steps(walk: Walk) -> bool:
+    """Whether the load comes as a few steps at a time, with nobody on the sensors before, between or after."""
+    total = walk.total_bw.sum(axis=0)
+    loaded = (total > 0.2 * total.max()) & ~walk.gap
+    visits_s = np.flatnonzero(np.diff(np.r_[False, loaded, False])).reshape(-1, 2) / RATE_HZ
+    came_s, left_s = visits_s[visits_s[:, 1] - visits_s[:, 0] > 0.1].T
+    if len(came_s) == 0 or not 0.4 < np.median(left_s - came_s) < 3 or loaded[~walk.gap].mean() > 0.8:
+        return False
+    if len(came_s) > 2 and np.median(came_s[1:] - left_s[:-1]) < STRIDE_RANGE_S[0]:
+        return False  # the pauses are the swings of one foot
+    # A weight on a bench, or a jump, loads both sensors at once.
+    return bool((walk.total_bw.min(axis=0)[loaded] < 0.2 * total[loaded]).mean() > 0.5)
+
+
+def _why_no_strides(walk: Walk) -> RefusalError:
+    duration_s, found = walk.gap.size / RATE_HZ, np.concatenate([foot.reason for foot in walk.found])
+    if crossed := np.count_nonzero(found == "crossover"):
+        return RefusalError(
+            "crossover",
+            f"In {crossed} of {len(found)} strides a step landed partly on the other belt, which leaves too few "
+            "strides to measure. Record again with each foot on its own belt.",
+        )
+    if duration_s < _SHORTEST_WALK_S and _takes_steps(walk):
+        return RefusalError(
+            "too_short",
+            f"The recording is too short: {duration_s:.1f} s holds too few strides to measure, once the first and "
+            "last are left out. Record at least 30 s of level walking.",
+        )
+    if 2 * np.count_nonzero(found == "gap") > len(found) or walk.gap.mean() > 0.5:
+        return RefusalError(
+            "missing_signal",
+            "So many samples are lost that too few strides are whole. Check the sensors' connection and record again.",
+        )
+    times_s = np.concatenate([foot.stride_time_s for foot in walk.found])
+    if 0 < len(times_s) <= 12 and STRIDE_RANGE_S[0] < np.median(times_s) < STRIDE_RANGE_S[1]:
+        return RefusalError(
+            "too_short",
+            f"The walk in these {duration_s:.0f} s is too short: it has too few strides to measure, once the first "
+            "and last are left out. Record at least 30 s of level walking.",
+        )
+    return _no_walking(walk)
+
+
+def _takes_steps(walk: Walk) -> bool:
+    """Whether the weight passes from foot to foot about as often as in walking."""
+    lead = walk.total_bw[0] - walk.total_bw[1]
+    changes = np.count_nonzero(np.diff(np.sign(lead[np.abs(lead) > 0.5 * np.abs(lead).max()])))
+    return bool(changes >= max(walk.gap.size / RATE_HZ / (STRIDE_RANGE_S[1] / 2) - 1, 1))
+
+
+def _no_walking(walk: Walk) -> RefusalError:
+    return RefusalError(
+        "no_walking",
+        f"No steady walking was found in these {walk.gap.size / RATE_HZ:.0f} s: the feet do not take turns "
+        "to carry the weight for several strides. It may be standing, a bench test, noise or a file cut short. "
+        "Record at least 30 s of level walking.",
+    )
 
 
 def find_faults(recording: Recording, walk: Walk) -> list[Remark]:
@@ -61,12 +130,82 @@ def find_faults(recording: Recording, walk: Walk) -> list[Remark]:
 
 
 def find_cautions(walk: Walk) -> list[Remark]:
-    if walk.stride_count >= SHORT_WALK_STRIDES:
-        return []
-    message = (
-        f"The walk has {walk.stride_count} steady strides, so its variability is poorly known. Two minutes is best."
+    """What the user should know about a walk, though it may still be classified."""
+    cautions = _foot_cautions(walk) if walk.stride_count else []
+    if crossed := sum(foot.count("crossover") for foot in walk.found):
+        message = (
+            f"{crossed} strides were left out for crossover: a step landed partly on the other foot's belt. "
+            "Keep each foot on its own belt."
+        )
+        cautions.append(Remark("crossover", message))
+    if walk.drift_removed:
+        message = "A sensor's zero drifted during the walk, and was set anew from the swings."
+        cautions.append(Remark("drift_removed", message))
+    if walk.stride_count < SHORT_WALK_STRIDES:
+        message = (
+            f"The walk has {walk.stride_count} steady strides, so its variability is poorly known. Two minutes is best."
+        )
+        cautions.append(Remark("short_walk", message))
+    return cautions
+
+
+def _foot_cautions(walk: Walk) -> list[Remark]:
+    """Each foot's peaks against the other's, and its force in mid-swing against its peaks."""
+    peaks_bw, loaded, cautions = [], [], []
+    for foot, total_bw, strides in zip(FEET, walk.total_bw, walk.strides, strict=True):
+        events = (np.column_stack([strides.strike_s, strides.toe_off_s]).ravel() * RATE_HZ).astype(np.intp)
+        if len(events) == 0:
+            return []
+        peaks_bw.append(median(np.maximum.reduceat(total_bw, events)[::2]))
+        middles = ((strides.toe_off_s + strides.end_s) * (RATE_HZ / 2)).astype(np.intp)
+        if median(total_bw[middles]) > LOADED_SWING_SHARE * peaks_bw[-1]:
+            loaded.append(foot)
+    if loaded:
+        message = (
+            f"The {' and the '.join(loaded)} foot's sensor carries load in most swings, so the swing times are less "
+            "certain. An insole may press on the foot, or the other foot may cross over onto its belt."
+        )
+        cautions.append(Remark("loaded_in_swing", message))
+    lower, share = int(np.argmin(peaks_bw)), min(peaks_bw) / max(*peaks_bw, 1e-20)
+    if share < (LEAST_PHYSIONET_BALANCE if walk.in_physionet_steps else LEAST_FOOT_BALANCE):
+        message = (
+            f"The {FEET[lower]} foot reads lower than the {FEET[1 - lower]}, by {100 * (1 - share):.0f}% at its "
+            "peaks. That is more often the sensor's gain than the walk, and leaves the timing alone. "
+            "Check its calibration."
+        )
+        cautions.append(Remark("one_foot_reads_lower", message))
+    if _flat_topped_switches(walk):
+        message = (
+            "The sensors act as foot switches and reach their maximum in many steps. "
+            "The timing holds, but the peak forces are not true forces."
+        )
+        cautions.append(Remark("flat_topped_force", message))
+    return cautions
+
+
+def _are_switches(walk: Walk) -> bool:
+    """Whether both feet read nearly full while they share the weight, as force-sensitive resistors do."""
+    if walk.layout != "total_force":
+        return False
+    steps = find_steps(walk.total_bw / np.maximum(quantiles(walk.total_bw[:, ::5], 0.99).T, 1e-20))
+    return steps is not None and steps.handover > SWITCH_HANDOVER
+
+
+def _flat_topped_switches(walk: Walk) -> bool:
+    if walk.layout != "total_force":
+        return False
+    total_bw = walk.total_bw[:, ::5]
+    at_top = (total_bw > 0.99 * total_bw.max(axis=1, keepdims=True)).mean(axis=1)
+    return bool(at_top.max() > SATURATED_SHARE) and _are_switches(walk)
+
+
+def _mean_times_s(walk: Walk) -> tuple[float, float]:
+    """The stride's and the swing's."""
+    left, right = walk.strides
+    return (
+        float(left.stride_time_s.mean() + right.stride_time_s.mean()) / 2,
+        float(left.swing_time_s.mean() + right.swing_time_s.mean()) / 2,
     )
-    return [Remark("short_walk", message)]
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:
@@ -74,11 +213,12 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def _timing_faults(walk: Walk) -> list[Remark]:
-    stride_s = np.mean([foot.stride_time_s.mean() for foot in walk.strides])
-    swing_s = np.mean([foot.swing_time_s.mean() for foot in walk.strides])
+    stride_s, swing_s = _mean_times_s(walk)
     if swing_s > 0.5 * stride_s:
         return [Remark("running", "Both feet are off the ground at once, as in running. Record an ordinary walk.")]
-    if STRIDE_RANGE_S[0] <= stride_s <= STRIDE_RANGE_S[1] and SWING_RANGE_S[0] <= swing_s <= SWING_RANGE_S[1]:
+    # A switch closes at the lightest touch, which shortens the swings.
+    long_enough = swing_s >= SWING_RANGE_S[0] or (swing_s >= SHORTEST_SWITCH_SWING_S and _are_switches(walk))
+    if STRIDE_RANGE_S[0] <= stride_s <= STRIDE_RANGE_S[1] and long_enough and swing_s <= SWING_RANGE_S[1]:
         return []
     message = (
         f"Strides of {stride_s:.2f} s with swings of {swing_s:.2f} s are outside the walking that the models know. "
@@ -101,6 +241,8 @@ def _sensor_faults(recording: Recording, walk: Walk) -> list[Remark]:
     near_top = tops.max(axis=2) - 0.002 * range_bw * walk.body_weight
     at_top = np.count_nonzero(force >= near_top[..., None], axis=2) / force.shape[2]
     saturated = (at_top > SATURATED_SHARE) & (range_bw > CLEAR_RANGE_BW / 2) & ~dead
+    if saturated.any() and recording.device not in (PHYSIONET, *VENDORS) and _are_switches(walk):
+        saturated[:] = False  # a switch is built to saturate
     faults = []
     for code, faulty, what in (
         ("dead_sensor", dead, "shows no force for all or part of the walk"),

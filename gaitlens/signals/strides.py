@@ -12,6 +12,9 @@ from gaitlens.reading.recording import RATE_HZ
 STANCE_LEVEL = 0.3
 SWING_LEVEL = 0.15
 CONTACT_LEVEL = 0.08
+# Where a sensor does not come to rest in swing, as foot switches often do not, contact must clear its unrest.
+UNREST_MARGIN = 3.5
+HIGHEST_CONTACT_LEVEL = 0.22
 SHORTEST_PHASE_S = 0.08
 # A stride this much longer than the usual one holds a stop.
 STOP_RATIO = 1.6
@@ -50,6 +53,10 @@ class Strides:
         """A key of REASONS for each stride that is left out, and "" for each that is used."""
         return _CODES[self.cause]
 
+    def count(self, reason: str) -> int:
+        """How many strides were left out for this key of REASONS."""
+        return int(np.count_nonzero(self.cause == _CAUSE[reason]))
+
     @property
     def stride_time_s(self) -> Floats:
         return self.end_s - self.strike_s
@@ -73,7 +80,7 @@ def median(values: Floats) -> float:
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
-def find_swings(force: Floats, other: Floats) -> tuple[Floats, Floats]:
+def find_swings(force: Floats, other: Floats, allow_unrest: bool = True) -> tuple[Floats, Floats]:
     """Toe-off and heel-strike times in seconds of one foot's whole swings. Forces are shares of the peak."""
     loaded = force > STANCE_LEVEL
     edges = np.flatnonzero(loaded[1:] != loaded[:-1]) + 1
@@ -98,7 +105,11 @@ def find_swings(force: Floats, other: Floats) -> tuple[Floats, Floats]:
     offsets = np.cumsum(lengths) - lengths
     samples = np.arange(lengths.sum()) + np.repeat(starts - offsets, lengths)
     inside = force[samples]
-    level = np.minimum.reduceat(inside, offsets) + CONTACT_LEVEL
+    floor = np.minimum.reduceat(inside, offsets)
+    level = floor + CONTACT_LEVEL
+    unrest = median(force[(starts + stops) // 2] - floor) if allow_unrest else 0
+    if UNREST_MARGIN * unrest > CONTACT_LEVEL:
+        level = np.minimum(floor + min(UNREST_MARGIN * unrest, HIGHEST_CONTACT_LEVEL), 0.99 * STANCE_LEVEL)
     airborne = inside <= np.repeat(level, lengths)
     first = np.minimum.reduceat(np.where(airborne, samples, len(force) - 1), offsets)
     last = np.maximum.reduceat(np.where(airborne, samples, 0), offsets)
@@ -108,16 +119,24 @@ def find_swings(force: Floats, other: Floats) -> tuple[Floats, Floats]:
     return toe_off / RATE_HZ, strike / RATE_HZ
 
 
-def find_strides(total: Floats, gap: Mask) -> tuple[Strides, Strides]:
-    """Left and right strides from total forces (2, n) that are zero in swing and about 1 at their peaks."""
-    swings = [find_swings(*total), find_swings(*total[::-1])]
+def find_strides(
+    total: Floats, gap: Mask, crossovers_s: tuple[Floats, Floats] | None = None
+) -> tuple[Strides, Strides]:
+    """Left and right strides from total forces (2, n) that are zero in swing and about 1 at their peaks.
+
+    `crossovers_s` has, for each foot, times at which its belt was shared.
+    """
+    crossovers_s = crossovers_s or (np.empty(0), np.empty(0))
+    allow_unrest = not any(map(len, crossovers_s))
+    swings = [find_swings(total[foot], total[1 - foot], allow_unrest) for foot in (0, 1)]
     missing = np.r_[0, np.cumsum(gap)]
     feet = []
-    for (toe_off_s, strike_s), (_, other_strike_s) in zip(swings, swings[::-1], strict=True):
+    for (toe_off_s, strike_s), (_, other_strike_s), crossed_s in zip(swings, swings[::-1], crossovers_s, strict=True):
         start_s, end_s = strike_s[:-1], strike_s[1:]
         whole = missing[np.ceil(end_s * RATE_HZ).astype(int) + 1] == missing[(start_s * RATE_HZ).astype(int)]
         other_steps = np.diff(np.searchsorted(other_strike_s, strike_s))
-        found = Strides(start_s, toe_off_s[1:], end_s, np.where(whole, 0, _CAUSE["gap"]))
+        crossed = np.diff(np.searchsorted(crossed_s, strike_s)) > 0
+        found = Strides(start_s, toe_off_s[1:], end_s, np.where(whole, crossed * _CAUSE["crossover"], _CAUSE["gap"]))
         feet.append(Strides(start_s, toe_off_s[1:], end_s, _unsteady(found, other_steps == 1)))
     return feet[0], feet[1]
 
@@ -128,7 +147,8 @@ def _unsteady(strides: Strides, alternating: Mask) -> Ints:
     if not whole.any():
         return cause
     walking = whole & (stride_time_s < STOP_RATIO * median(stride_time_s[whole]))
-    padded = np.concatenate([[False], walking, [False]])
+    # The walk goes on through a crossover, so the strides beside it stay.
+    padded = np.concatenate([[False], walking | (cause == _CAUSE["crossover"]), [False]])
     inner = walking & padded[:-2] & padded[2:]
     steady = inner & alternating
     cause[whole], cause[walking], cause[inner] = _CAUSE["stop"], _CAUSE["start_or_end"], _CAUSE["missed_step"]

@@ -1,12 +1,15 @@
 """A recording in body weights, cut into strides."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gaitlens.arrays import Floats, Ints, Mask
-from gaitlens.reading.recording import RATE_HZ, Layout, Recording
+from gaitlens.reading.devices import VENDORS
+from gaitlens.reading.recording import PLATE_FORMATS, RATE_HZ, Layout, Recording
+from gaitlens.signals.belts import find_crossovers
 from gaitlens.signals.strides import Strides, find_strides, quantiles
 
 CYCLE_POINTS = 100
@@ -14,6 +17,10 @@ WINDOW_S = 10
 # Beyond five minutes the windows are thinned evenly, which bounds the cost of a long recording.
 MOST_WINDOWS = 30
 _SMOOTHING_PASSES = 6
+# Drift is looked for where steady strides cover less of the recording than this, in blocks that each hold a swing.
+_LEAST_COVER = 0.75
+_DRIFT_BLOCK_S = 2.5
+_LEAST_DRIFT = 0.12  # of the foot's range
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +32,8 @@ class Walk:
     found: tuple[Strides, Strides]
     layout: Layout
     body_weight: float  # in the recording's own unit
+    in_physionet_steps: bool = False
+    drift_removed: bool = False
 
     @cached_property
     def total_bw(self) -> Floats:
@@ -59,7 +68,7 @@ class Walk:
 
     def totals_only(self) -> "Walk":
         """The same walk as an insole with one force a foot would give it."""
-        return Walk(self.total_bw[:, None], self.gap, self.found, "total_force", self.body_weight)
+        return replace(self, force_bw=self.total_bw[:, None], layout="total_force")
 
     @cached_property
     def window_starts(self) -> Ints:
@@ -94,7 +103,16 @@ class Walk:
 
 def find_walk(recording: Recording) -> Walk:
     """Smooth, remove each sensor's offset, find the strides, and divide by the weight that they carry."""
-    force = _smooth(recording.force)
+    walk = _cut_into_strides(_smooth(recording.force), recording)
+    covered_s = sum(foot.stride_time_s.sum() for foot in walk.strides) / 2
+    if covered_s < _LEAST_COVER * recording.duration_s and (level := _without_drift(walk)) is not None:
+        levelled = _cut_into_strides(level, recording)
+        if levelled.stride_count > 1.1 * walk.stride_count + 5:
+            return replace(levelled, drift_removed=True)
+    return walk
+
+
+def _cut_into_strides(force: Floats, recording: Recording) -> Walk:
     present = ~recording.gap | recording.gap.all()
     total = force.sum(axis=1)
     low, high = quantiles(total[:, present] if recording.gap.any() else total, 0.01, 0.99)
@@ -102,7 +120,10 @@ def find_walk(recording: Recording) -> Walk:
     offset = force @ unloaded[..., None] / unloaded.sum(axis=1)[:, None, None]
     force -= offset
     total -= offset.sum(axis=1)
-    found = find_strides(total / np.maximum(high[:, None] - offset.sum(axis=1), 1e-20), recording.gap)
+    shares = total / np.maximum(high[:, None] - offset.sum(axis=1), 1e-20)
+    maybe_belts = recording.layout == "total_force" and recording.format not in VENDORS
+    crossovers_s = find_crossovers(shares, recording.format in PLATE_FORMATS) if maybe_belts else None
+    found = find_strides(shares, recording.gap, crossovers_s)
 
     # Over whole strides the two feet together carry, on average, exactly the body's weight.
     impulse = np.cumsum(total[0] + total[1], dtype=np.float64)
@@ -110,7 +131,28 @@ def find_walk(recording: Recording) -> Walk:
     weight = (impulse[last.astype(np.intp)] - impulse[first.astype(np.intp)]).sum() / max((last - first).sum(), 1)
     weight = float(weight if weight > 0 else max((high - low).max(), 1e-20))
     force *= 1 / weight
-    return Walk(force, recording.gap, found, recording.layout, weight)
+    return Walk(force, recording.gap, found, recording.layout, weight, recording.in_physionet_steps)
+
+
+def _without_drift(walk: Walk) -> Floats | None:
+    """The forces above a floor that follows the swings, in the recording's unit; None if no foot's floor moves."""
+    length = int(_DRIFT_BLOCK_S * RATE_HZ)
+    count = walk.gap.size // length
+    if count < 4:
+        return None
+    force, drifts = walk.force_bw * walk.body_weight, False
+    for sensors, total in zip(force, walk.total_bw, strict=True):
+        blocks = total[: count * length].reshape(count, length)
+        ranges = np.ptp(blocks, axis=1)
+        usual_range = quantiles(ranges, 0.75)[0]
+        lowest = (blocks.argmin(axis=1) + length * np.arange(count))[ranges > 0.5 * usual_range]
+        if len(lowest) >= 4 and quantiles(total[lowest], 0.8)[0] > _LEAST_DRIFT * usual_range:
+            drifts = True
+            for sensor in sensors:
+                # The middle one of three, since a turn may hold no whole swing.
+                floors = np.median(sliding_window_view(np.pad(sensor[lowest], 1, "edge"), 3), axis=1)
+                sensor[:] = np.maximum(sensor - np.interp(np.arange(len(sensor)), lowest, floors), 0)
+    return force if drifts else None
 
 
 def _smooth(force: Floats) -> Floats:

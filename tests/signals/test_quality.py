@@ -29,7 +29,7 @@ def walk(request):
         (lambda left, right: (40 + noise(left, 0), 40 + noise(left, 1)), "no_walking"),
         (lambda left, right: (0 * left + 40, 0 * left + 40), "no_walking"),
         (lambda left, right: (100 * np.abs(noise(left, 0)), 100 * np.abs(noise(left, 1))), "no_walking"),
-        (lambda left, right: (left[:250], right[:250]), "no_walking"),
+        (lambda left, right: (left[:250], right[:250]), "too_short"),
         (lambda left, right: (left, 0 * right), "missing_foot"),
         (lambda left, right: (left, left), "same_foot_twice"),
     ],
