@@ -3,14 +3,16 @@
 import glob
 import os
 import zipfile
-import zlib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
+from gaitlens.batch import archives, records
 from gaitlens.errors import RefusalError
-from gaitlens.reading.tables.unpack import MOST_SENT_BYTES, load, too_large
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers import read
+from gaitlens.reading.recording import Recording
 
 
 @dataclass(frozen=True)
@@ -22,33 +24,35 @@ class Item:
     member: int | None
     stamp: str
 
-    def content(self) -> bytes:
+    def read(self, options: ReadOptions) -> Recording:
         if self.member is None:
-            return load(self.path)
-        try:
-            archive = _open_archive(self.path, Path(self.path).stat().st_mtime_ns)
-            entry = archive.infolist()[self.member]
-            if entry.file_size > MOST_SENT_BYTES:
-                raise too_large()
-            return archive.read(entry)
-        except (OSError, EOFError, IndexError, RuntimeError, zipfile.BadZipFile, zlib.error):
-            message = "This file in the zip is damaged, encrypted or packed in an unusual way. Zip it again."
-            raise RefusalError("unreadable_file", message, 400) from None
+            return read(self.path, options)
+        archive, entry = archives.member(self.path, self.member)
+        if records.is_header(entry.filename):
+            return records.read_zipped(archive, entry, options)
+        return read(archives.content(archive, entry), options)
 
 
 def find_items(inputs: Iterable[str], skip: Collection[Path] = ()) -> Iterator[Item]:
-    """Hidden files are passed over; every other file gets a row, whatever its name."""
+    """Hidden files are passed over; every other file gets a row, whatever its name, or is part of a record's."""
+    records_in = lru_cache(maxsize=16)(records.in_folder)
+    skipped = {os.path.realpath(path) for path in skip}
+    skipped_names = {path.name for path in skip}
     for given in inputs:
-        # A file may really be called "walk [1].txt".
-        is_pattern = not os.path.lexists(given) and glob.has_magic(given)
         found = False
-        for place in glob.iglob(given, recursive=True) if is_pattern else [given]:  # noqa: PTH207
-            for file in _files_under(Path(place)):
-                if file.absolute() not in skip:
-                    found = True
-                    yield from _items_in(file)
-        if not found:
+        for file in files_of(given):
+            if file.name not in skipped_names or os.path.realpath(file) not in skipped:
+                found = True
+                yield from _items_in(file, records_in)
+        if not found and os.path.realpath(given) not in skipped:
             raise RefusalError("no_files", f"{given} holds or matches no file. Check the path.")
+
+
+def files_of(given: str) -> Iterator[Path]:
+    # A file may really be called "walk [1].txt".
+    is_pattern = not os.path.lexists(given) and glob.has_magic(given)
+    for place in glob.iglob(given, recursive=True) if is_pattern else [given]:  # noqa: PTH207
+        yield from _files_under(Path(place))
 
 
 def _files_under(place: Path) -> Iterator[Path]:
@@ -74,38 +78,42 @@ def _leads_back(entry: os.DirEntry[str]) -> bool:
     )
 
 
-def _items_in(file: Path) -> Iterator[Item]:
+def _items_in(file: Path, records_in: Callable[[Path], records.Records]) -> Iterator[Item]:
+    beside = records_in(file.parent)
+    # Any part stands for its record. The journal takes each record once.
+    if file.name in beside.header_of:
+        file = file.with_name(beside.header_of[file.name])
     name, path = os.fsencode(file).decode(errors="backslashreplace"), str(file.absolute())
     try:
-        status = file.stat()
-        entries = _zip_entries(file) if file.is_file() else []
+        archive = archives.of_recordings(file)
     except OSError:
-        yield Item(name, path, None, "missing")
+        archive = None
+    if archive is None:
+        parts = [file, *map(file.with_name, beside.signals_of.get(file.name, ()))]
+        yield Item(name, path, None, " ".join(map(_stamp, parts)))
         return
-    if not entries:
-        # Copying can keep a file's size and its time of modification, but not its time of change.
-        yield Item(name, path, None, f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}")
-    for number, entry in enumerate(entries):
-        if not entry.is_dir() and not any(map(_is_hidden, PurePosixPath(entry.filename).parts)):
-            yield Item(f"{name}/{entry.filename}", path, number, f"{entry.file_size} {entry.CRC}")
+    with archive:
+        yield from _members(archive, name, path)
 
 
-def _zip_entries(file: Path) -> list[zipfile.ZipInfo]:
-    """None unless the file is a zip of recordings: a workbook is a zip too."""
-    with file.open("rb") as stream:
-        if stream.read(2) != b"PK":
-            return []
-        try:
-            entries = zipfile.ZipFile(stream).infolist()
-        except (zipfile.BadZipFile, NotImplementedError, ValueError):
-            return []
-    return [] if any(entry.filename == "[Content_Types].xml" for entry in entries) else entries
+def _members(archive: zipfile.ZipFile, name: str, path: str) -> Iterator[Item]:
+    inside = records.in_zip(archive)
+    stamps = {entry.filename: f"{entry.file_size} {entry.CRC}" for entry in archive.infolist()}
+    for number, entry in enumerate(archive.infolist()):
+        member = entry.filename
+        if not (entry.is_dir() or member in inside.header_of or any(map(_is_hidden, PurePosixPath(member).parts))):
+            stamp = " ".join(stamps.get(part, "missing") for part in (member, *inside.signals_of.get(member, ())))
+            yield Item(f"{name}/{member}", path, number, stamp)
+
+
+def _stamp(file: Path) -> str:
+    try:
+        status = file.stat()
+    except OSError:
+        return "missing"
+    # Copying can keep a file's size and its time of modification, but not its time of change.
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 def _is_hidden(name: str) -> bool:
     return (name.startswith(".") and name != "..") or name == "__MACOSX"
-
-
-@lru_cache(maxsize=2)
-def _open_archive(path: str, _modified_ns: int) -> zipfile.ZipFile:
-    return zipfile.ZipFile(path)

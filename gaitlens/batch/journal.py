@@ -6,14 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from gaitlens.batch.inputs import Item
-from gaitlens.batch.scoring import Scored
+from gaitlens.batch.scoring import Scored, stride_rows
 from gaitlens.errors import RefusalError
+from gaitlens.runtime.cohort import CohortFile
 
 _TABLES = """
     PRAGMA locking_mode = EXCLUSIVE;
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = NORMAL;
     CREATE TABLE IF NOT EXISTS scored (name TEXT PRIMARY KEY, stamp TEXT, error_code TEXT, row TEXT);
+    CREATE TABLE IF NOT EXISTS beside (name TEXT PRIMARY KEY, summary TEXT, strides BLOB);
     DROP TABLE IF EXISTS wanted;
     CREATE TABLE wanted (name TEXT PRIMARY KEY, path BLOB, member INTEGER, stamp TEXT, patient TEXT, place TEXT UNIQUE);
 """
@@ -60,6 +62,7 @@ class Journal:
                 ),
             )
             self._db.execute(_FORGET)
+            self._db.execute("DELETE FROM beside WHERE name NOT IN (SELECT name FROM scored)")
         done, total = self._db.execute(
             "SELECT count(row), count(*) FROM wanted LEFT JOIN scored USING (name)"
         ).fetchone()
@@ -83,12 +86,24 @@ class Journal:
                 "INSERT OR REPLACE INTO scored SELECT name, stamp, ?, ? FROM wanted WHERE name = ?",
                 ((each.error_code, each.row, each.name) for each in results),
             )
+            self._db.executemany(
+                "INSERT OR REPLACE INTO beside VALUES (?, ?, ?)",
+                ((each.name, each.summary, each.strides) for each in results),
+            )
 
     def rows(self) -> Iterator[str]:
         """Of this run's files, in order of name."""
         return (
             row for (row,) in self._db.execute("SELECT row FROM wanted JOIN scored USING (name) ORDER BY wanted.name")
         )
+
+    def summaries(self) -> Iterator[CohortFile]:
+        query = "SELECT summary FROM wanted JOIN beside USING (name) ORDER BY wanted.name"
+        return (CohortFile.model_validate_json(summary) for (summary,) in self._db.execute(query))
+
+    def strides(self) -> Iterator[str]:
+        query = "SELECT name, strides FROM wanted JOIN beside USING (name) WHERE strides NOT NULL ORDER BY wanted.name"
+        return (row for name, packed in self._db.execute(query) for row in stride_rows(name, packed))
 
     def failures(self) -> int:
         count: int = self._db.execute("SELECT count(error_code) FROM wanted JOIN scored USING (name)").fetchone()[0]

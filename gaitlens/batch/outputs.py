@@ -5,53 +5,69 @@ import io
 import json
 from collections.abc import Callable, Iterator
 from itertools import islice
+from pathlib import Path
 from typing import BinaryIO
 
-from gaitlens.batch.scoring import COLUMNS, FORMAT_VERSION, Row
+from gaitlens.batch.rows import FORMAT_VERSION, Columns, Row
+from gaitlens.spreadsheets import as_text
 
-_GROUP_ROWS = 500
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
-Writer = Callable[[BinaryIO, Iterator[str], bool], None]
+_GROUP_CELLS = 40_000
+_VERSION_KEY = b"gaitlens_format_version"
+_OWN_STARTS = (
+    b'"file","label","probability"',
+    b'"file","foot",',
+    b'{"file": ',
+    b'{"resourceType": ',
+    b"<!doctype html>",
+)
+Writer = Callable[[BinaryIO, Iterator[str], Columns], None]
 
 
-def _write_lines(file: BinaryIO, rows: Iterator[str], details: bool) -> None:
+def _write_lines(file: BinaryIO, rows: Iterator[str], columns: Columns) -> None:
     file.writelines(row.encode() + b"\n" for row in rows)
 
 
-def _write_csv(file: BinaryIO, rows: Iterator[str], details: bool) -> None:
+def _write_csv(file: BinaryIO, rows: Iterator[str], columns: Columns) -> None:
     text = io.TextIOWrapper(file, "utf-8", newline="")
     # Quoting all text keeps a name with a semicolon in one cell where that is the spreadsheet's separator.
-    writer = csv.DictWriter(text, list(_columns(details)), quoting=csv.QUOTE_NONNUMERIC)
+    writer = csv.DictWriter(text, list(columns), quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
-    writer.writerows({name: _as_text(value) for name, value in _flat(row).items()} for row in rows)
+    writer.writerows({name: as_text(value) for name, value in _flat(row).items()} for row in rows)
     text.detach()
 
 
-def _write_parquet(file: BinaryIO, rows: Iterator[str], details: bool) -> None:
+def _write_parquet(file: BinaryIO, rows: Iterator[str], columns: Columns) -> None:
     import pyarrow as pa
     from pyarrow import json as arrow_json
     from pyarrow import parquet
 
-    types = {str: pa.string(), float: pa.float64(), int: pa.int64()}
-    fields = [(name, types[kind]) for name, kind in _columns(details).items()]
-    schema = pa.schema(fields, metadata={"gaitlens_format_version": str(FORMAT_VERSION)})
+    types = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
+    fields = [(name, types[kind]) for name, kind in columns.items()]
+    schema = pa.schema(fields, metadata={_VERSION_KEY: str(FORMAT_VERSION)})
+    group_rows = _GROUP_CELLS // len(columns)
     with parquet.ParquetWriter(file, schema, compression="zstd") as writer:
-        while group := "\n".join(json.dumps(_flat(row)) for row in islice(rows, _GROUP_ROWS)).encode():
+        while group := "\n".join(json.dumps(_flat(row)) for row in islice(rows, group_rows)).encode():
             reading = arrow_json.ReadOptions(use_threads=False, block_size=len(group) + 1)
             writer.write_table(arrow_json.read_json(pa.BufferReader(group), reading, arrow_json.ParseOptions(schema)))
 
 
-def _columns(details: bool) -> dict[str, type]:
-    return COLUMNS | ({"assessment": str} if details else {})
+def is_replaceable(path: Path) -> bool:
+    """Whether nothing is lost by writing here: there is no file, an empty one, or one such as a job writes."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(32)
+        if start.startswith(b"PAR1"):
+            from pyarrow import parquet
+
+            schema = parquet.read_schema(path)
+            return _VERSION_KEY in (schema.metadata or {}) and "file" in schema.names
+    except (OSError, ValueError):
+        return not path.exists()
+    return not start or start.startswith(_OWN_STARTS)
 
 
 def _flat(row: str) -> Row:
     return {name: json.dumps(value) if isinstance(value, dict) else value for name, value in json.loads(row).items()}
-
-
-def _as_text(value: object) -> object:
-    """A leading apostrophe stops a spreadsheet from running a file's name as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
 
 
 WRITERS: dict[str, Writer] = {

@@ -1,48 +1,30 @@
 """What a worker does: a few files -> their rows."""
 
 import json
-from collections.abc import Sequence
+import sys
+import zlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 from urllib.parse import quote
 
 from gaitlens.batch.inputs import Item
+from gaitlens.batch.rows import FORMAT_VERSION, Columns, Row, columns, fields_of
+from gaitlens.ehr import ProbabilityScale
 from gaitlens.ehr.terms import operation_outcome
 from gaitlens.ehr.writing import patient_context, to_bundle
 from gaitlens.errors import RefusalError
+from gaitlens.reading.devices import device_name
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import read
+from gaitlens.reading.part import choose_part
+from gaitlens.reading.recording import RATE_HZ
 from gaitlens.runtime.bundle import DEFAULT_BUNDLE, load_bundle
-from gaitlens.runtime.pipeline import Pipeline
-from gaitlens.runtime.results import Assessment, Explain, Gait
+from gaitlens.runtime.cohort import summarise
+from gaitlens.runtime.pipeline import Pipeline, check_request
+from gaitlens.runtime.results import Explain
+from gaitlens.runtime.strides import stride_columns
 
-FORMAT_VERSION = 1
-COLUMNS: dict[str, type] = {
-    "file": str,
-    "label": str,
-    "probability": float,
-    "stage": float,
-    "error": str,
-    "error_code": str,
-    "plausible_stages": str,
-    "likelihood_ratio": float,
-    "posttest_probability": float,
-    "main_factors": str,
-    "warnings": str,
-    "similarity": float,
-    **{name: int if field.annotation is int else float for name, field in Gait.model_fields.items()},
-    "shorter_swing_foot": str,
-    "format": str,
-    "layout": str,
-    "duration_s": float,
-    "sha256": str,
-    "bundle_version": str,
-    "bundle_sha256": str,
-    "notice": str,
-    "format_version": int,
-}
-Row = dict[str, Any]
+UNLISTED = ""
 
 
 @dataclass(frozen=True)
@@ -55,20 +37,43 @@ class Job:
     explain: Explain = "standard"
     pretest_probability: float | None = None
     details: bool = False
+    features: bool = False
+    probability_scale: ProbabilityScale = "fraction"
     fhir: bool = False
+    strides: bool = False
+
+    def __post_init__(self) -> None:
+        # What is wrong whatever the file is said once, and not in every row.
+        check_request(self.explain, self.pretest_probability)
+        device_name(self.options.device)
+        choose_part(self.options.from_s, self.options.to_s, sys.maxsize, RATE_HZ)
+
+    @property
+    def columns(self) -> Columns:
+        return columns(self.details, self.features)
 
 
 @dataclass(frozen=True)
 class Scored:
+    """`row` is JSON, as is `summary`, a `CohortFile`. `strides` is for `stride_rows`."""
+
     name: str
     error_code: str | None
     row: str
+    summary: str
+    strides: bytes | None = None
 
 
 def score(job: Job, items: Sequence[tuple[Item, str | None]]) -> list[Scored]:
     """Each item comes with its FHIR patient, if it has one."""
     pipeline = _pipeline(job.bundle, job.bundle_sha256)
     return [_score_one(pipeline, job, item, patient) for item, patient in items]
+
+
+def stride_rows(name: str, packed: bytes) -> Iterator[str]:
+    table = json.loads(zlib.decompress(packed))
+    for values in zip(*table.values(), strict=True):
+        yield json.dumps({"file": name, **dict(zip(table, values, strict=True))})
 
 
 @lru_cache(maxsize=2)
@@ -82,43 +87,30 @@ def _pipeline(place: str | None, sha256: str) -> Pipeline:
 
 def _score_one(pipeline: Pipeline, job: Job, item: Item, patient: str | None) -> Scored:
     identity = pipeline.bundle.id
-    row: Row = dict.fromkeys(COLUMNS) | {"file": item.name, "format_version": FORMAT_VERSION}
-    row |= {"bundle_version": identity.version, "bundle_sha256": identity.sha256} | (
-        {"assessment": None} if job.details else {}
-    )
+    row: Row = dict.fromkeys(job.columns) | {"file": item.name, "format_version": FORMAT_VERSION}
+    row |= {"bundle_version": identity.version, "bundle_sha256": identity.sha256}
     try:
-        assessed = pipeline.assess(read(item.content(), job.options), job.explain, job.pretest_probability)
-        if job.fhir:
-            return _as_fhir(item, None, to_bundle(assessed, patient_context(patient)))
-        row |= _fields(assessed.assessment) | (
-            {"assessment": assessed.assessment.model_dump(mode="json")} if job.details else {}
+        recording = item.read(job.options)
+        assessed = pipeline.assess(recording, job.explain, job.pretest_probability)
+        if not job.fhir:
+            row |= fields_of(assessed, job.details, job.features)
+        elif patient == UNLISTED:
+            raise RefusalError("bad_option", "The --patients list gives no patient for this file. Add a row for it.")
+        else:
+            row = _as_fhir(item, to_bundle(assessed, patient_context(patient), job.probability_scale))
+        strides = (
+            zlib.compress(json.dumps(stride_columns(recording, assessed.walk)).encode(), 1) if job.strides else None
         )
-        return Scored(item.name, None, json.dumps(row))
+        return Scored(item.name, None, json.dumps(row), summarise(item.name, assessed).model_dump_json(), strides)
     except RefusalError as error:
         refusal = error
     except Exception as error:  # one file must not end a job of a million
         refusal = RefusalError("internal_error", f"GaitLens failed on this file ({type(error).__name__}).", 500)
-    if job.fhir:
-        return _as_fhir(item, refusal.code, operation_outcome(refusal))
-    return Scored(item.name, refusal.code, json.dumps(row | {"error": refusal.message, "error_code": refusal.code}))
+    row |= {"error": refusal.message, "error_code": refusal.code}
+    text = json.dumps(_as_fhir(item, operation_outcome(refusal)) if job.fhir else row)
+    return Scored(item.name, refusal.code, text, summarise(item.name, refusal).model_dump_json())
 
 
-def _as_fhir(item: Item, error_code: str | None, resource: Row) -> Scored:
+def _as_fhir(item: Item, resource: Row) -> Row:
     tag = {"system": "urn:gaitlens:batch-format", "code": str(FORMAT_VERSION)}
-    return Scored(item.name, error_code, json.dumps(resource | {"meta": {"source": quote(item.name), "tag": [tag]}}))
-
-
-def _fields(result: Assessment) -> Row:
-    diagnosis, severity = result.require_diagnosis(), result.severity
-    return {
-        **diagnosis.model_dump(include={"label", "probability", "likelihood_ratio", "posttest_probability"}),
-        "stage": severity.stage if severity else None,
-        "plausible_stages": ("; ".join(f"{stage:g}" for stage in severity.plausible_stages) if severity else "")
-        or None,
-        "main_factors": "; ".join(diagnosis.main_factors) or None,
-        "warnings": "; ".join(warning.code for warning in result.warnings) or None,
-        "similarity": result.similarity.score,
-        **result.gait.model_dump(),
-        **result.recording.model_dump(include={"format", "layout", "duration_s", "sha256"}),
-        "notice": result.notice,
-    }
+    return resource | {"meta": {"source": quote(item.name), "tag": [tag]}}

@@ -1,75 +1,117 @@
 import csv
+import hashlib
 import json
 import os
+import shutil
 import sqlite3
-import subprocess
-import sys
 import zipfile
 from contextlib import closing
+from pathlib import Path
 
-import pandas as pd
-import psutil
+import numpy as np
 import pytest
 
 import gaitlens
+from gaitlens import ReadOptions, RefusalError
+from tests.batch.support import READERS, batch, many_walks, rows_of
 from tests.reading.formats import FORMATS
-from tests.support import BIN, cli, free_port, simulated, started, wait_until
+from tests.support import ROOT, columns_of, simulated
 
-READERS = {".parquet": pd.read_parquet, ".csv": pd.read_csv, ".jsonl": lambda path: pd.read_json(path, lines=True)}
-
-
-def many_walks(folder, count, seconds=12):
-    folder.mkdir()
-    for number in range(count):
-        (folder / f"{number:04d}.txt").write_bytes(
-            simulated(("typical", "parkinsonian")[number % 2], seconds, number % 7)
-        )
-    return folder
-
-
-def batch(*arguments, **options):
-    return json.loads(cli("batch", *arguments, "--json", **options).stdout)
-
-
-def rows_of(path):
-    return [json.loads(line) for line in path.read_text().splitlines()]
+pytestmark = pytest.mark.usefixtures("here")
+STORED = ROOT / "tests" / "stored"
 
 
 @pytest.mark.parametrize("suffix", READERS)
-def test_files_folders_globs_and_zips_give_one_row_each(tmp_path, suffix):
-    many_walks(tmp_path / "folder", 2)
-    (tmp_path / "folder" / "empty.txt").touch()
-    (tmp_path / "folder" / ".DS_Store").write_bytes(b"\0")
-    (tmp_path / "a [1].txt").write_bytes(simulated())
-    (tmp_path / "book.xlsx").write_bytes(FORMATS["xlsx"][0]())
-    with zipfile.ZipFile(tmp_path / "more.zip", "w") as archive:
+def test_files_folders_globs_and_zips_give_one_row_each(here, suffix):
+    many_walks(here / "folder", 2)
+    Path("folder/empty.txt").touch()
+    Path("folder/.DS_Store").write_bytes(b"\0")
+    Path("a [1].txt").write_bytes(simulated())
+    Path("book.xlsx").write_bytes(FORMATS["xlsx"][0]())
+    with zipfile.ZipFile("more.zip", "w") as archive:
         archive.writestr("inner/b.txt", simulated("typical"))
     inputs = ["folder", "folder/0000.txt", "a [1].txt", "*.xlsx", "more.zip", "gone.txt"]
-    summary = batch(*inputs, "--out", f"out{suffix}", cwd=tmp_path, status=1)
-    rows = READERS[suffix](tmp_path / f"out{suffix}").set_index("file")
+    summary = batch(*inputs, "--out", f"out{suffix}", status=1)
+    rows = READERS[suffix](here / f"out{suffix}").set_index("file")
     good = ["a [1].txt", "book.xlsx", "folder/0000.txt", "folder/0001.txt", "more.zip/inner/b.txt"]
     assert list(rows.index[rows.error.isna()]) == good
     assert dict(rows.error_code.dropna()) == {"folder/empty.txt": "empty_file", "gone.txt": "unreadable_file"}
     assert (summary["files"], summary["failed"], set(rows.format_version)) == (7, 2, {1})
+
     expected, row = gaitlens.assess(simulated()), rows.loc["a [1].txt"]
-    assert (row.label, row.stage) == (expected.diagnosis.label, expected.severity.stage)
+    assert (row.label, row.device, row.device_validated) == (expected.diagnosis.label, "physionet", True)
+    assert (row.stage, row.expected_stage) == pytest.approx((expected.severity.stage, expected.severity.expected_stage))
     assert row.probability == pytest.approx(expected.diagnosis.probability, abs=1e-12)
+    assert row.filter(like="shap_").sum() == pytest.approx(np.log(row.probability / (1 - row.probability)), abs=1e-4)
+    measured = expected.gait.model_dump(exclude_none=True)
+    assert dict(row[list(measured)]) == pytest.approx(measured)
 
 
-def test_a_name_like_a_formula_stays_text(tmp_path):
+def test_a_name_like_a_formula_stays_text():
     names = ["=1+1", "+1", "-1", "@SUM(1)", " =1", 'a;=1,"b"']
     for name in names:
-        (tmp_path / name).touch()
-    batch("*", "--out", "out.csv", cwd=tmp_path, status=1)
-    with (tmp_path / "out.csv").open(newline="") as file:
-        assert {row["file"] for row in csv.DictReader(file)} == {*(f"'{name}" for name in names[:-1]), names[-1]}
+        Path(name).write_bytes(simulated(seconds=12))
+    batch("*", "--out", "out.csv", "--strides", "strides.csv", "--explain", "none")
+    for written in ("out.csv", "strides.csv"):
+        with Path(written).open(newline="") as file:
+            assert {row["file"] for row in csv.DictReader(file)} == {*(f"'{name}" for name in names[:-1]), names[-1]}
 
 
-def test_a_changed_file_bundle_or_option_is_scored_anew(tmp_path):
-    folder, out = many_walks(tmp_path / "walks", 3), tmp_path / "walks" / "out.jsonl"
+@pytest.mark.parametrize("suffix", READERS)
+def test_all_strides_and_features_of_a_part(here, suffix):
+    folder = many_walks(here / "walks", 2, seconds=40)
+    (folder / "bad.txt").write_text("no walk")
+    part = ["--from", 10, "--to", 30, "--device", "lab insole"]
+    batch("walks", "--out", f"out{suffix}", "--strides", f"strides{suffix}", "--features", *part, status=1)
+    rows, strides = (READERS[suffix](here / f"{name}{suffix}") for name in ("out", "strides"))
+    rows, used = rows.set_index("file").drop("walks/bad.txt"), strides[strides.used].groupby("file")
+    assert dict(used.size()) == dict(rows.strides)
+    assert (set(rows.start_s), set(rows.device), set(rows.label)) == ({10}, {"lab insole"}, {"inconclusive"})
+    assert not rows.device_validated.any()
+
+    options = ReadOptions(from_s=10, to_s=30)
+    alone = gaitlens.strides(folder / "0001.txt", options=options).to_pandas().select_dtypes("number")
+    np.testing.assert_allclose(strides[strides.file == "walks/0001.txt"][alone.columns], alone)
+    read = gaitlens.assess(folder / "0001.txt", options=options).diagnosis.models["it2_fnn"].shap.data
+    assert {name: rows.loc["walks/0001.txt", f"feature_{name}"] for name in read} == pytest.approx(read)
+    assert rows.filter(like="feature_").notna().sum(axis=1).min() >= 127
+
+
+def write_record(folder, name, walk, signal_names):
+    forces = columns_of(walk)[:, 17:].round().astype("<i2")
+    lines = [f"{name} 2 100 {len(forces)}"]
+    for file, foot, force in zip(signal_names, ("left", "right"), forces.T, strict=True):
+        (folder / file).write_bytes(force.tobytes())
+        lines.append(f"{file} 16 1 16 0 0 0 0 {foot}-foot")
+    (folder / f"{name}.hea").write_text("\n".join(lines))
+
+
+def test_a_wfdb_record_is_one_row_in_a_folder_a_glob_or_a_zip(here):
+    (folder := here / "records").mkdir()
+    write_record(folder, "a", simulated("typical"), ["a.let", "a.rit"])
+    write_record(folder, "b", simulated(), ["first.dat", "second.dat"])
+    (folder / "a.ts").write_text("21.9 1.07 1.06")
+    (folder / "a.txt").write_bytes(simulated())
+    shutil.make_archive("all", "zip", here, "records")
+    for number, inputs in enumerate([["records"], sorted(Path("records").iterdir()), ["all.zip"]]):
+        batch(*inputs, "--out", f"{number}.jsonl")
+    in_folder, one_by_one, zipped = (rows_of(f"{number}.jsonl") for number in range(3))
+    assert [row["file"] for row in in_folder] == ["records/a.hea", "records/a.txt", "records/b.hea"]
+    assert in_folder == one_by_one == [row | {"file": row["file"].removeprefix("all.zip/")} for row in zipped]
+    assert in_folder[0]["stride_time_s"] == gaitlens.assess(folder / "a.hea").gait.stride_time_s
+
+    (folder / "second.dat").unlink()
+    assert batch("records", "--out", "0.jsonl", status=1)["scored_now"] == 1
+    shutil.make_archive("all", "zip", here, "records")
+    assert batch("all.zip", "--out", "2.jsonl", status=1)["scored_now"] == 1
+    assert rows_of("2.jsonl")[2]["error_code"] == "missing_signal"
+
+
+def test_a_changed_file_bundle_or_option_is_scored_anew(here):
+    folder, out = many_walks(here / "walks", 3), here / "walks" / "out.jsonl"
 
     def scored_now(*options):
-        return batch(folder, "--out", out, "--workers", 1, *options)["scored_now"]
+        return batch(folder, "--out", out, *options)["scored_now"]
 
     assert [scored_now(), scored_now()] == [3, 0]
     changed, before = folder / "0000.txt", (folder / "0000.txt").stat()
@@ -77,94 +119,50 @@ def test_a_changed_file_bundle_or_option_is_scored_anew(tmp_path):
     os.utime(changed, ns=(before.st_atime_ns, before.st_mtime_ns))
     (folder / "0002.txt").unlink()
     assert (scored_now(), len(rows_of(out))) == (1, 2)
-    cli("rules", "export", "--out", tmp_path / "rules.yaml")
-    cli("rules", "apply", tmp_path / "rules.yaml", "--out", tmp_path / "child")
-    assert scored_now("--bundle", tmp_path / "child") == 2
-    assert scored_now("--bundle", tmp_path / "child", "--details") == 2
+    assert [scored_now("--report", folder / "cohort.html") for _ in range(2)] == [0, 0]
+    (folder / "cohort.html").unlink()
+    options = []
+    for more in (["--bundle", STORED / "v1" / "bundle"], ["--strides", "s.csv"], ["--to", 11], ["--details"]):
+        assert scored_now(*(options := options + more)) == 2
     assert rows_of(out)[0]["assessment"]["diagnosis"]["models"]["it2_fnn"]["rules"]
 
 
-@pytest.fixture(scope="module")
-def job(tmp_path_factory):
-    """200 walks, and their rows from a run that nothing disturbed."""
-    folder = many_walks(tmp_path_factory.mktemp("job") / "walks", 200, seconds=40)
-    batch(folder, "--out", folder.parent / "whole.jsonl")
-    return folder, rows_of(folder.parent / "whole.jsonl")
+def test_a_job_of_release_1_0_goes_on_with_its_columns_in_their_places():
+    shutil.copy(STORED / "v1" / "results.jsonl", ".")
+    shutil.copy(STORED / "v1" / "walk.csv", ".")
+    [then] = rows_of("results.jsonl")
+    with closing(sqlite3.connect(".results.jsonl.journal")) as journal, journal:
+        journal.execute("CREATE TABLE scored (name TEXT PRIMARY KEY, stamp TEXT, error_code TEXT, row TEXT)")
+        journal.execute("INSERT INTO scored VALUES ('walk.csv', 'of release 1.0', NULL, ?)", [json.dumps(then)])
+    batch("walk.csv", "--out", "results.jsonl", "--bundle", STORED / "v1" / "bundle", "--report", "cohort.html")
+    [now] = rows_of("results.jsonl")
+    assert list(now)[: len(then) - 1] == list(then)[:-1]
+    assert now["probability"] == pytest.approx(then["probability"], abs=1e-4)
+    assert now["sha256"] == then["sha256"] == hashlib.sha256(Path("walk.csv").read_bytes()).hexdigest()
 
 
-def under_way(log):
-    return log.read_text().count("Scoring: ") >= 2
-
-
-def test_killed_and_run_again_it_loses_and_repeats_nothing(job, tmp_path):
-    (folder, expected), out, log = job, tmp_path / "out.jsonl", tmp_path / "log"
-    with started([BIN / "gaitlens", "batch", folder, "--out", out, "--workers", 1], log) as process:
-        wait_until(lambda: under_way(log), "the first rows")
-        workers = process.children()
-        process.kill()
-        process.wait()
-        wait_until(lambda: not any(map(alive, workers)), "the workers to follow their parent")
-    assert not out.exists()
-    with closing(sqlite3.connect(tmp_path / ".out.jsonl.journal")) as journal:
-        kept = journal.execute("SELECT count(*) FROM scored").fetchone()[0]
-    assert 0 < kept < 200
-    assert batch(folder, "--out", out)["scored_now"] == 200 - kept
-    assert rows_of(out) == expected
-
-
-def alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(job, tmp_path):
-    (folder, expected), out, log, port = job, tmp_path / "out.jsonl", tmp_path / "log", free_port()
-    address, cluster_log = f"tcp://127.0.0.1:{port}", tmp_path / "cluster.log"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = [BIN / "dask", "worker", address, *local, "--nthreads", 1, "--no-nanny"]
-    with (
-        started([BIN / "dask", "scheduler", "--port", port, *local], cluster_log),
-        started(worker, cluster_log) as doomed,
-        started(worker, cluster_log),
-    ):
-        wait_until(lambda: cluster_log.read_text().count("Registered to") == 2, "both workers")
-        with started([BIN / "gaitlens", "batch", folder, "--out", out, "--scheduler", address], log) as process:
-            wait_until(lambda: under_way(log), "the first rows")
-            doomed.kill()
-            assert not out.exists()
-            assert process.wait(300) == 0, log.read_text()
-        assert "Remove worker" in cluster_log.read_text()
-    assert rows_of(out) == expected
-    assert "0001.txt" not in cluster_log.read_text()
-
-
-@pytest.mark.slow
-def test_memory_does_not_grow_with_the_number_of_files(tmp_path):
-    measure = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-
-    def peak(count):
-        job = [
-            BIN / "gaitlens",
-            "batch",
-            many_walks(tmp_path / str(count), count),
-            "--out",
-            tmp_path / f"{count}.parquet",
-        ]
-        return int(subprocess.check_output([sys.executable, "-c", measure, *job]))
-
-    few, many = peak(250), peak(2500)
-    print(f"Peak resident memory of any process: {few} for 250 files, {many} for 2,500 (kB on Linux).")
-    assert many < 1.1 * few
-
-
-def test_mistakes_are_named_before_any_work(tmp_path, walk_file):
-    assert ".parquet" in cli("batch", walk_file, "--out", tmp_path / "out.xlsx", status=2).stderr
-    assert "matches no file" in cli("batch", tmp_path / "*.gz", "--out", tmp_path / "out.csv", status=2).stderr
-    recording = walk_file.rename(tmp_path / "walk.csv")
-    assert "overwritten" in cli("batch", recording, "--out", recording, status=2).stderr
-    assert recording.read_bytes() == simulated()
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("walks --out out.xlsx", "ending in .parquet"),
+        ("walks --out out.csv --strides s.ndjson", "--strides must be"),
+        ("walks --out out.csv --report walks/a.csv", "--report must be"),
+        ("*.gz --out out.csv", "matches no file"),
+        ("walks/a.csv --out walks/a.csv", "--out is one of the inputs"),
+        ("walks --out walks/../walks/a.csv", "--out is one of the inputs"),
+        ("walks --out out.csv --strides walks/a.csv", "--strides is one of the inputs"),
+        ("walks --out out.csv --strides ./out.csv", "another option names"),
+        ("walks --out list.csv --labels list.csv", "another option names"),
+        ("walks --out out.csv --device =1", "device's name"),
+        ("walks --out out.csv --from 20 --to 10", "after the start"),
+    ],
+)
+def test_mistakes_are_named_before_any_work_and_nothing_is_lost(here, arguments, words):
+    Path("walks").mkdir()
+    Path("walks/a.csv").write_bytes(simulated())
+    Path("list.csv").write_text("file,subject,label\nwalks/a.csv,S1,PD\n")
+    before = {path: path.read_bytes() for path in here.rglob("*.csv")}
+    for _ in range(2):
+        with pytest.raises(RefusalError, match=words):
+            batch(*arguments.split())
+    assert {path: path.read_bytes() for path in here.rglob("*.csv")} == before

@@ -1,0 +1,76 @@
+"""Lists that say whose each file is, however they spell its path."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from gaitlens.errors import RefusalError
+from gaitlens.reading.tables.listing import read_listing
+from gaitlens.reading.tables.unpack import load
+
+# A file's device and inode, then its path inside if it is a zip; or the path alone of a file that is not there.
+_Identity = tuple[int, int, str]
+
+
+class Owners:
+    """From (file as listed, owner). A relative path starts in the first of `folders` where it leads to a file.
+
+    A bare name that leads to none stands for a file of that name in any folder or zip.
+    """
+
+    def __init__(self, rows: Iterable[tuple[str, str]], folders: Sequence[Path], what: str) -> None:
+        self._what, self._rows = what, list(rows)
+        self._places: dict[_Identity | str, int] = {}
+        for place, (file, _) in enumerate(self._rows):
+            spellings = [Path(each) for each in dict.fromkeys((file, file.replace("\\", "/")))]
+            found = (_identity(folder / path) for folder in folders for path in spellings)
+            key = next(filter(None, found), None) or _bare(spellings[-1], folders[0])
+            self._agree(self._places.setdefault(key, place), place)
+
+    def place(self, name: str) -> int | None:
+        """The first row, from 0, that lists the file of this name."""
+        keys = (_identity(Path(name)) or os.path.realpath(name), Path(name).name)
+        places = [self._places[key] for key in keys if key in self._places]
+        if not places:
+            return None
+        self._agree(min(places), max(places))
+        return min(places)
+
+    def owner(self, name: str) -> str | None:
+        place = self.place(name)
+        return None if place is None else self._rows[place][1]
+
+    def _agree(self, first: int, second: int) -> None:
+        (file, owner), (other_file, other_owner) = self._rows[first], self._rows[second]
+        if owner != other_owner:
+            spelled = "" if file == other_file else f" (also as {other_file})"
+            raise RefusalError(
+                "bad_listing",
+                f"One file is listed for two {self._what}: {file}{spelled}, for {owner} and for {other_owner}. "
+                "Keep the right row, or give each file's folder too.",
+            )
+
+
+def read_patients(listing: Path) -> Owners:
+    """Each file's FHIR patient."""
+    rows = read_listing(load(listing, "patient list"), ("file", "patient"), "patient list")
+    references = (
+        (row["file"], row["patient"] if "/" in row["patient"] else f"Patient/{row['patient']}")
+        for _, row in rows
+        if row.get("file") and row.get("patient")
+    )
+    return Owners(references, (Path(), listing.parent), "patients")
+
+
+def _identity(path: Path) -> _Identity | None:
+    for place in (path, *path.parents):
+        try:
+            status = place.stat()
+        except (OSError, ValueError):
+            continue
+        return (status.st_dev, status.st_ino, os.path.relpath(path, place)) if place.is_file() else None
+    return None
+
+
+def _bare(path: Path, folder: Path) -> str:
+    return path.name if len(path.parts) == 1 else os.path.realpath(str(folder / path).replace("\0", ""))

@@ -1,0 +1,77 @@
+"""A WFDB record is a header and the files that go with it, and gets one row, under the header's name."""
+
+import hashlib
+import io
+import os
+import posixpath
+import zipfile
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from gaitlens.batch import archives
+from gaitlens.errors import RefusalError
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers import read
+from gaitlens.reading.readers.wfdb import MOST_HEADER_BYTES, signal_files
+from gaitlens.reading.recording import Recording
+from gaitlens.reading.tables.unpack import MOST_SENT_BYTES, too_large
+
+# A header does not name these: stride tables, annotations and viewer settings.
+_COMPANION_SUFFIXES = (".ts", ".atr", ".xws")
+
+
+@dataclass
+class Records:
+    signals_of: dict[str, list[str]] = field(default_factory=dict)
+    header_of: dict[str, str] = field(default_factory=dict)
+
+    def add(self, name: str, header: bytes) -> None:
+        if signals := [posixpath.join(posixpath.dirname(name), each) for each in signal_files(header)]:
+            self.signals_of[name] = signals
+            companions = [name[: -len(".hea")] + suffix for suffix in _COMPANION_SUFFIXES]
+            self.header_of |= {part: name for part in (*signals, *companions) if not is_header(part)}
+
+
+def is_header(name: str) -> bool:
+    return name.lower().endswith(".hea") and not posixpath.basename(name).startswith(".")
+
+
+def in_folder(folder: Path) -> Records:
+    found = Records()
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            if is_header(entry.name) and entry.is_file():
+                # A header that cannot be read says so in its own row.
+                with suppress(OSError), Path(entry.path).open("rb") as file:
+                    found.add(entry.name, file.read(MOST_HEADER_BYTES + 1))
+    return found
+
+
+def in_zip(archive: zipfile.ZipFile) -> Records:
+    found = Records()
+    for entry in archive.infolist():
+        if is_header(entry.filename) and entry.file_size <= MOST_HEADER_BYTES:
+            with suppress(RefusalError):
+                found.add(entry.filename, archives.content(archive, entry))
+    return found
+
+
+def read_zipped(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, options: ReadOptions) -> Recording:
+    """One record out of a zip of many, with the digest that it has when unpacked."""
+    header = archives.content(archive, entry)
+    if not (names := signal_files(header)):
+        return read(header, options)
+    parts = {posixpath.basename(entry.filename): header}
+    for name in names:
+        with suppress(KeyError):  # the reader names what is missing
+            parts[name] = archives.content(
+                archive, archive.getinfo(posixpath.join(posixpath.dirname(entry.filename), name))
+            )
+        if sum(map(len, parts.values())) > MOST_SENT_BYTES:
+            raise too_large()
+    alone = io.BytesIO()
+    with zipfile.ZipFile(alone, "w") as record:
+        for name, content in parts.items():
+            record.writestr(name, content)
+    return replace(read(alone.getvalue(), options), sha256=hashlib.sha256(b"".join(parts.values())).hexdigest())
