@@ -125,7 +125,8 @@ def encode(spec: TableSpec, columns: Columns) -> Encoded:
     for place, each in enumerate(inputs):
         name = spec.features[each.column]
         if each.levels is None:
-            scaled = (each.scale * cells[name] + each.offset).clip(each.low, each.high)
+            numbers = cells[name] if each.marker is None else np.where(cells[name] == each.marker, np.nan, cells[name])
+            scaled = (each.scale * numbers + each.offset).clip(each.low, each.high)
             table[:, place] = scaled if each.missing is None else np.where(np.isnan(scaled), each.missing, scaled)
         else:
             table[:, place] = by_category(each, spec.categories[name])[codes[name]]
@@ -157,7 +158,7 @@ def _number(cell: Any) -> float:
 
 def _codes(name: str, column: np.ndarray, categories: Sequence[Category]) -> Ints:
     # Whether a code such as 3 arrives as a number or as text is an accident of the file that it came from.
-    places: dict[Any, int] = {_spelled(each): place for place, each in enumerate(categories)}
+    places: dict[Any, int] = {spelled(each): place for place, each in enumerate(categories)}
     places |= {each: place for place, each in enumerate(categories)}
     worded = any(isinstance(each, str) for each in categories)
 
@@ -170,14 +171,14 @@ def _codes(name: str, column: np.ndarray, categories: Sequence[Category]) -> Int
             cell = _number(cell)
         if isinstance(cell, float) and not math.isfinite(cell):
             return None
-        return places[cell] if cell in places else places.get(_spelled(cell), _UNSEEN)
+        return places[cell] if cell in places else places.get(spelled(cell), _UNSEEN)
 
     codes = [code(plain(cell)) for cell in column]
     _refuse_any(np.array([each is None for each in codes]), name, f"must be a value such as {_listed(categories)}")
     return np.array(codes, dtype=np.intp)
 
 
-def _spelled(category: Category) -> str:
+def spelled(category: Category) -> str:
     return str(int(category) if isinstance(category, float) and category.is_integer() else category)
 
 
@@ -188,4 +189,4 @@ def _refuse_any(faulty: Mask, name: str, fault: str) -> None:
 
 def _listed(items: Sequence[Category]) -> str:
     more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
-    return ", ".join(map(_spelled, items[:_MOST_LISTED])) + more
+    return ", ".join(map(spelled, items[:_MOST_LISTED])) + more

@@ -27,6 +27,7 @@ class Input(Schema):
     high: float | None = None
     levels: list[tuple[Category, float]] | None = None
     missing: float | None = Field(None, description="What a missing cell gives, if not NaN.")
+    marker: float | None = Field(None, description="A number that stands for a missing cell.")
     unseen: float | None = Field(None, description="What a category from outside the training table gives.")
 
 

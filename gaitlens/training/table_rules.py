@@ -7,7 +7,7 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Mask
 from gaitlens.models.conditions import condition_texts, has_condition, quantity, rule_texts
-from gaitlens.runtime.table_rows import Columns, by_category, plain
+from gaitlens.runtime.table_rows import Columns, by_category, plain, spelled
 from gaitlens.runtime.table_spec import Input, TableSpec
 
 _TELLING_COLUMNS = 3
@@ -53,7 +53,7 @@ def _of_number(name: str, source: Input, estimator: Any, place: int, present: Ma
 
 def _among(name: str, spec: TableSpec, log_memberships: Floats) -> str:
     """Names the categories that meet the condition at least half as well as the best does."""
-    names = [str(each) for each in spec.categories[name]]
+    names = [spelled(each) for each in spec.categories[name]]
     known, missing = log_memberships[:-2], log_memberships[-1]
     # A missing cell is a category of its own, unless an imputer makes it one of the others.
     if name in spec.optional and (not len(known) or missing > known.max()):
@@ -95,7 +95,7 @@ def _number_traits(name: str, column: np.ndarray, groups: np.ndarray) -> list[tu
 
 
 def _category_traits(name: str, column: np.ndarray, groups: np.ndarray) -> list[tuple[float, str]]:
-    words = ["missing" if cell is None else str(cell) for cell in map(plain, column)]
+    words = ["missing" if cell is None else spelled(cell) for cell in map(plain, column)]
     names, codes = np.unique(words, return_inverse=True)
     traits = []
     for group in codes[groups]:

@@ -9,7 +9,7 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -43,11 +43,12 @@ class Number:
     low: float = -math.inf
     high: float = math.inf
     missing: Cell = None
+    # A value that an imputer takes for missing, such as 0 or "?".
+    marker: Cell = None
 
     def stored(self) -> Input:
         low, high = (end if math.isfinite(end) else None for end in (self.low, self.high))
-        missing: Any = self.missing
-        return Input(column=self.column, scale=self.scale, offset=self.offset, low=low, high=high, missing=missing)
+        return Input.model_validate(asdict(self) | {"low": low, "high": high})
 
 
 @dataclass(frozen=True)
@@ -113,12 +114,17 @@ def follow(steps: Sequence[Any], traces: list[Trace]) -> tuple[list[Trace], list
 def _through(step: Any, traces: list[Trace]) -> list[Trace] | None:
     if isinstance(step, SelectorMixin):
         return [traces[place] for place in step.get_support(indices=True)]
-    if isinstance(step, SimpleImputer) and is_missing(step.missing_values):
-        return _imputed(step, traces)
+    if isinstance(step, SimpleImputer):
+        if is_missing(step.missing_values):
+            return _imputed(step, traces)
+        if all(isinstance(each, Number) and each == Number(each.column) for each in traces):
+            return _imputed(step, [Number(each.column, marker=plain(step.missing_values)) for each in traces])
     if isinstance(step, _SCALERS):
         return [_scaled(trace, *line) for trace, line in zip(traces, _lines(step), strict=True)]
     untouched = [
-        each for each in traces if isinstance(each, Number) and replace(each, missing=None) == Number(each.column)
+        each
+        for each in traces
+        if isinstance(each, Number) and replace(each, missing=None, marker=None) == Number(each.column)
     ]
     if isinstance(step, _ENCODERS) and len(untouched) == len(traces):
         return _encoded(step, untouched)
@@ -182,7 +188,14 @@ def _scaled(trace: Trace, scale: float, offset: float, low: float = -math.inf, h
         return replace(trace, values=moved(trace.values))
     ends = sorted(float(moved(end)) for end in (trace.low, trace.high)) if scale else [low, high]
     missing = None if trace.missing is None else float(moved(trace.missing))
-    return Number(trace.column, scale * trace.scale, scale * trace.offset + offset, ends[0], ends[1], missing)
+    return replace(
+        trace,
+        scale=scale * trace.scale,
+        offset=scale * trace.offset + offset,
+        low=ends[0],
+        high=ends[1],
+        missing=missing,
+    )
 
 
 def _imputed(imputer: SimpleImputer, traces: list[Trace]) -> list[Trace]:
@@ -197,7 +210,12 @@ def _imputed(imputer: SimpleImputer, traces: list[Trace]) -> list[Trace]:
     flags = [
         replace(trace, values=np.isnan(trace.values).astype(float))
         if isinstance(trace, Lookup)
-        else Number(trace.column, scale=0, missing=float(trace.missing is None))
+        else Number(
+            trace.column,
+            scale=0,
+            missing=float(trace.missing is None),
+            marker=trace.marker if trace.missing is None else None,
+        )
         for trace in (traces[place] for place in (imputer.indicator_.features_ if imputer.add_indicator else []))
     ]
     return filled + flags
@@ -228,6 +246,8 @@ def _encoded(encoder: Any, traces: list[Number]) -> list[Trace]:
         absent = next(filter(is_missing, seen), np.nan if trace.missing is None else trace.missing)
         extras = [_unless_refused(outputs, place, cell) for cell in (novel, absent)]
         known = outputs(place, categories or seen)[: len(categories)]
+        if trace.marker is not None and trace.marker not in categories:
+            categories, known = [*categories, trace.marker], np.r_[known, outputs(place, [trace.missing])]
         table = np.vstack([known, *(baseline if each is None else each for each in extras)])
         for output in np.flatnonzero(~np.isclose(table, baseline, rtol=0, atol=0, equal_nan=True).all(axis=0)):
             found[output] = Lookup(trace.column, categories, table[:, output], (extras[0] is None, extras[1] is None))

@@ -79,10 +79,12 @@ def typical_rows(spec: TableSpec, rows: Encoded) -> Columns:
     sizes = np.bincount(clusters)
     kept = np.flatnonzero(sizes >= min(_LEAST_CLUSTER_ROWS, sizes.max()))
 
+    markers = {spec.features[each.column]: each.marker for each in spec.graph_inputs if each.marker is not None}
+
     def typical(name: str, cells: np.ndarray) -> Any:
         if name in spec.categories:
             return Counter(map(plain, cells)).most_common(1)[0][0]
-        known = cells[~np.isnan(cells)]
+        known = cells[~np.isnan(cells) & (cells != markers.get(name, np.nan))]
         return known.mean() if len(known) else None
 
     return {
@@ -156,8 +158,12 @@ def _describe(traces: list[Trace], remaining: list[Any], columns: Columns, estim
             categories.setdefault(name, {}).update(dict.fromkeys(trace.categories))
             if np.isnan(trace.values[:-2]).any():
                 raise unsupported(f"An encoder that makes NaN of a category of {name}", "Follow it with an imputer.")
-        elif remaining and (isinstance(trace.missing, str) or not _holds_numbers(columns[name])):
-            step = ", ".join(_kinds(remaining[:1]))
+        elif (
+            isinstance(trace.missing, str)
+            or isinstance(trace.marker, str)
+            or (remaining and not _holds_numbers(columns[name]))
+        ):
+            step = ", ".join(_kinds(remaining[:1])) or "SimpleImputer"
             raise unsupported(f"{step} on the column {name}, which holds no numbers,", _OTHER_STEPS)
     inputs = [trace.stored() for trace in traces]
     unfilled = {names[each.column] for each in inputs if each.missing is None}

@@ -17,6 +17,7 @@ from sklearn import preprocessing as steps
 from sklearn.compose import ColumnTransformer, make_column_selector
 from sklearn.datasets import load_breast_cancer, load_iris
 from sklearn.decomposition import PCA
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.feature_selection import SelectKBest
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
@@ -165,6 +166,16 @@ def test_pandas_own_types_are_read(exported, dtypes):
     np.testing.assert_allclose(exported(model, table).predict_proba(table), model.predict_proba(table), atol=1e-9)
 
 
+def test_an_imputers_own_marks_for_a_gap_are_followed(exported):
+    table = TABLE.fillna({"age": 0, "city": "?"})
+    numbers = [SimpleImputer(missing_values=0, add_indicator=True), steps.StandardScaler()]
+    text = [SimpleImputer(missing_values="?", strategy="most_frequent"), steps.OneHotEncoder()]
+    model = pipeline(numbers=numbers, text=text).fit(table, LABELS)
+    served = exported(model, table)
+    for rows in (table, TABLE):
+        np.testing.assert_allclose(served.predict_proba(rows), model.predict_proba(table), atol=1e-9)
+
+
 def test_the_values_of_a_text_column_are_shapleys_own(exported):
     served, row = exported(fitted(), TABLE), TABLE.iloc[0]
     background, answer = pd.DataFrame(typical_rows(served.spec, served.encode(TABLE))), served.predict(row)
@@ -240,7 +251,7 @@ def test_an_unseen_category_is_warned_of_and_a_code_may_come_as_text():
     [
         (make_pipeline(pipeline()[0], LogisticRegression()), "LogisticRegression"),
         (pipeline(numbers=[SimpleImputer(), steps.FunctionTransformer(np.log1p)]), "FunctionTransformer"),
-        (pipeline(text=[SimpleImputer(missing_values="NA", strategy="constant"), steps.OneHotEncoder()]), "city"),
+        (mixed(("words", TfidfVectorizer(), "city")), "TfidfVectorizer on the column city"),
         (GridSearchCV(pipeline(), {}, cv=2, refit=False), "GridSearchCV"),
     ],
 )
