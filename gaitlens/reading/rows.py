@@ -149,7 +149,9 @@ def _as_wanted(header: list[str], wanted: Wanted) -> list[str]:
 def _require_columns(names: list[str], wanted: Wanted) -> None:
     if absent := [name for name in wanted if name not in names]:
         listed = ", ".join(absent[:30])
-        raise RefusalError("bad_arrays", f"The file has no column {listed}. Name each column in a header row.")
+        raise RefusalError(
+            "bad_arrays", f"The file has no column {listed}. Name each in a header row, and save text as UTF-8."
+        )
     if twice := [name for name in wanted if names.count(name) > 1]:
         raise RefusalError("bad_arrays", f"The file has more than one column {twice[0]}. Keep one.")
 

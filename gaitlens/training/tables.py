@@ -23,7 +23,7 @@ from gaitlens.runtime.table_model import run_in_batches
 from gaitlens.runtime.table_rows import Columns, Encoded, encode, is_missing, labels_of, plain
 from gaitlens.runtime.table_spec import METADATA_KEY, TableSpec
 from gaitlens.training.table_rules import by_example, own_conditions
-from gaitlens.training.table_steps import Lookup, Number, Trace, chained, follow, steps_of, unsupported
+from gaitlens.training.table_steps import Lookup, Number, Trace, chained, follow, narrowed, steps_of, unsupported
 
 _BACKGROUND_ROWS = 8
 _LEAST_CLUSTER_ROWS = 3
@@ -197,7 +197,7 @@ def _convert(
 
     def attempt(chain: list[Any], source: tuple[str, Any], table: Floats) -> tuple[onnx.ModelProto | None, float]:
         try:
-            graph = export_table_graph(chained([*chain, estimator]) if chain else estimator, source=source)
+            graph = export_table_graph(chained([*chain, *narrowed(estimator)]), source=source)
             found = run_in_batches(OnnxGraph(graph.SerializeToString()), spec, table, "probabilities")
         except Exception:  # skl2onnx's converters and ONNX Runtime raise errors of many kinds
             if not chain:

@@ -210,7 +210,7 @@ def test_short_rules_on_a_wide_table_are_explained_exactly(exported):
     estimator = IT2FNNClassifier(4, max_conditions=2)
     served = exported(make_pipeline(steps.StandardScaler(), estimator).fit(table, labels), table)
     answer, used = served.predict(table.iloc[3]), set(table.columns[estimator.used_features_])
-    assert answer.shap_is_exact
+    assert (answer.shap_is_exact, served.spec.format_version) == (True, 1)
     assert_adds_up(answer)
     assert {name for name, value in answer.shap.values.items() if value} <= used
     for rule in answer.rules:
