@@ -8,9 +8,10 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Mask
 from gaitlens.errors import RefusalError
+from gaitlens.reading.clocks import Track, mend_clocks
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.part import choose_part
-from gaitlens.reading.resampling import SHORTEST_RECORDING_S, Track, note_long_gaps, to_common_clock
+from gaitlens.reading.resampling import SHORTEST_RECORDING_S, note_long_gaps, to_common_clock
 from gaitlens.reading.tables import Table, open_table
 from gaitlens.reading.tables.columns import find_time, read_timed
 from gaitlens.reading.tables.table import bare_name
@@ -83,10 +84,13 @@ def read_imu(content: bytes, sensors: Sensors, options: ReadOptions, table: Tabl
             f"The file has no times, and at its data set's {sensors.published_rate_hz} Hz it lasts under a second. "
             "Give its sample rate with --sample-rate (sample_rate_hz over HTTP and in Python), or record longer.",
         )
-    common = to_common_clock([track], ["IMU"], sensors.rate_hz, (sensors.lowest_rate_hz, 2000), options.sample_rate_hz)
+    tracks, clock_notes = mend_clocks([track], ["IMU"], options.sample_rate_hz)
+    common = to_common_clock(tracks, ["IMU"], sensors.rate_hz, (sensors.lowest_rate_hz, 2000))
     part = choose_part(options.from_s, options.to_s, common.gap.size, sensors.rate_hz)
     gap = common.gap[part]
-    notes += [note for note in common.notes if note[0] != "long_gaps"] + note_long_gaps(gap, sensors.rate_hz)
+    notes += (
+        clock_notes + [note for note in common.notes if note[0] != "long_gaps"] + note_long_gaps(gap, sensors.rate_hz)
+    )
     values, converted = _in_standard_units(common.values[0][:, part], sensors)
     if values[_gyroscopes(sensors)].std(axis=1).max() < _LEAST_SWING_RAD_PER_S:
         raise RefusalError("no_walking", "The legs hardly move in this recording. Record while the person walks.")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaitlens.arrays import Floats
+from gaitlens.arrays import Floats, Ints
 from gaitlens.reading.stamps import Notes, rough_step
 
 _LEAST_SAMPLES = 50
@@ -18,11 +18,16 @@ def remove_jitter(time_s: Floats) -> tuple[Floats, Notes]:
     if len(time_s) < _LEAST_SAMPLES or not short.any() or _is_exact(steps_s, step_s):
         return time_s, []
     in_packets = np.mean(steps_s < 0.5 * step_s) > 0.4
+    # A packet's last sample is the one that waited least. The last packet may be cut short.
+    lasts = np.flatnonzero(steps_s > 0.5 * step_s) if in_packets else np.arange(len(time_s))
+    if len(lasts) < 3:
+        return time_s, []
     index = np.arange(len(time_s), dtype=np.float64)
-    step_s, late_s = _fit(index, time_s)
-    if not _stays_level(late_s, step_s):
-        index = _count_with_losses(time_s, rough_step(time_s))
-        step_s, late_s = _fit(index, time_s)
+    step_s = _slope(index[lasts], time_s[lasts])
+    if not _stays_level(time_s - step_s * index, step_s):
+        index = _count_with_losses(time_s, lasts)
+        step_s = _slope(index[lasts], time_s[lasts])
+    late_s = time_s - time_s[0] - step_s * index
     if _stays_level(late_s, step_s):
         rate_hz = 1 / step_s
         step_s = 1 / round(rate_hz) if abs(round(rate_hz) / rate_hz - 1) < 1e-3 else step_s
@@ -51,11 +56,15 @@ def _is_decimal(tick_s: float) -> bool:
     return bool(abs(np.log10(tick_s) - round(np.log10(tick_s))) < 0.005)
 
 
-def _fit(index: Floats, time_s: Floats) -> tuple[float, Floats]:
-    """The step of the best straight clock, and how late each stamp is on it."""
-    index, time_s = index - index.mean(), time_s - time_s.mean()
-    step_s = float(index @ time_s / (index @ index)) if index.any() else 0.0
-    return max(step_s, 1e-9), time_s - step_s * index
+def _slope(index: Floats, time_s: Floats, stretch: Ints | None = None) -> float:
+    """The step of the best straight clock, which may start anew in each stretch."""
+    stretch = np.zeros(len(index), dtype=np.intp) if stretch is None else stretch
+    index, time_s = (each - _means(each, stretch)[stretch] for each in (index, time_s - time_s[0]))
+    return max(float(index @ time_s / (index @ index)) if index.any() else 0.0, 1e-9)
+
+
+def _means(values: Floats, stretch: Ints) -> Floats:
+    return np.bincount(stretch, values) / np.bincount(stretch)
 
 
 def _stays_level(late_s: Floats, step_s: float) -> bool:
@@ -66,23 +75,26 @@ def _stays_level(late_s: Floats, step_s: float) -> bool:
     return bool(np.ptp(np.median(blocks, axis=1)) < max(0.6 * step_s, 0.5 * spread_s))
 
 
-def _count_with_losses(time_s: Floats, step_s: float) -> Floats:
-    """Each sample's number on the device's own clock."""
+def _count_with_losses(time_s: Floats, lasts: Ints) -> Floats:
+    """Each sample's number on the device's own clock, from the last samples of the packets."""
     from scipy.ndimage import median_filter
 
-    # A packet's last sample is the one that waited least.
-    lasts = np.flatnonzero(np.diff(time_s, append=np.inf) > 0.5 * step_s)
-    index = np.arange(len(time_s), dtype=np.float64)
+    index, sizes = np.arange(len(time_s), dtype=np.float64), np.diff(lasts)
     if len(lasts) < 2 * _NEIGHBOURS:
         return index
-    size = float(np.median(np.diff(lasts)))
-    step_s = float(np.median(np.diff(time_s[lasts]) / np.diff(lasts)))
-    counted = index
-    for _ in range(3):
-        late = median_filter(time_s[lasts] / step_s - lasts, _NEIGHBOURS, mode="nearest")
+    size, ends_s = float(np.median(sizes)), time_s[lasts] - time_s[0]
+    step_s = float(np.median(np.diff(ends_s) / sizes))
+    for _ in range(2):
+        late = median_filter(ends_s / max(step_s, 1e-9) - lasts, _NEIGHBOURS, mode="nearest")
         # Less than half a packet is jitter. A fall is a repeated packet.
-        lost = np.zeros(len(time_s))
-        lost[lasts[:-1] + 1] = np.rint(np.diff(late) / size) * size
-        counted = np.maximum.accumulate(index + np.cumsum(lost))
-        step_s = _fit(counted, time_s)[0]
+        jumps = np.abs(np.diff(late)) > 0.5 * size
+        stretch = np.r_[0, np.cumsum(jumps)]
+        step_s = _slope(index[lasts], ends_s, stretch)
+    if size == 1 and jumps.mean() > 0.03:
+        return index  # so many jumps are no losses, but a clock that wanders
+    unit = size if np.mean(sizes == size) > 0.8 else 1
+    levels = _means(ends_s / step_s - lasts, stretch)
+    lost = np.zeros(len(time_s))
+    lost[lasts[:-1][jumps] + 1] = np.diff(np.rint((levels - levels[0]) / unit) * unit)
+    counted: Floats = np.maximum.accumulate(index + np.cumsum(lost))
     return counted

@@ -1,12 +1,12 @@
 """Lost samples that a device wrote as zeros, or as a marker such as -32768."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gaitlens.arrays import Floats, Ints, Mask
-from gaitlens.reading.resampling import LARGEST_VALUE, Track
-from gaitlens.reading.stamps import rough_step
+from gaitlens.reading.clocks import LARGEST_VALUE, Track
 
 # A marker lies further than this share of the signal's range from every true value.
 _MARKER_DISTANCE = 0.6
@@ -23,16 +23,14 @@ _LEAST_STEP_S = 0.01
 
 
 def find_lost(feet: Sequence[Track], names: Sequence[str]) -> tuple[list[Track], list[tuple[str, str]]]:
-    """The tracks with NaN for each such sample, and notes that name them."""
-    # The clock is not mended yet, but only the rough length of a run matters.
-    step_s = rough_step(feet[0].time_s) or _LEAST_STEP_S
+    """The tracks with NaN for each such sample, and notes that name them. The clocks must have been mended."""
     tracks, marked, markers = list(feet), [], set[float]()
     for foot, track in enumerate(feet):
         values = track.values
-        if (lost := _marked(values, step_s)) is not None:
+        if (lost := _marked(values, track.step_s)) is not None:
             markers |= set(np.unique(values[lost])[[0, -1]].tolist())
             marked.append(f"{lost.any(axis=0).sum()} of the {names[foot]} foot")
-            tracks[foot] = Track(track.time_s, np.where(lost, np.nan, values))
+            tracks[foot] = replace(track, values=np.where(lost, np.nan, values))
     notes = []
     if marked:
         shown = " or ".join(f"{marker:.10g}" for marker in sorted(markers)[:3])
@@ -40,12 +38,12 @@ def find_lost(feet: Sequence[Track], names: Sequence[str]) -> tuple[list[Track],
             ("invalid_samples", f"Samples marked as invalid by {shown} count as lost: {' and '.join(marked)}.")
         )
 
-    zeros = _dropouts([track.values for track in tracks], step_s)
+    zeros = _dropouts(tracks)
     dropped = []
     for foot, track in enumerate(tracks):
         if (lost := zeros[foot]) is not None:
             dropped.append(f"{len(_runs(lost)[0])} of the {names[foot]} foot")
-            tracks[foot] = Track(track.time_s, np.where(lost, np.nan, track.values))
+            tracks[foot] = replace(track, values=np.where(lost, np.nan, track.values))
     if dropped:
         text = f"Dropouts, in which the force jumps to zero, count as lost samples: {' and '.join(dropped)}."
         notes.append(("dropouts", text))
@@ -107,12 +105,12 @@ def _is_a_phase(state: Mask, step_s: float) -> bool:
     return bool(lasting_s.sum() > 0.15 * len(state) * step_s or (len(lasting_s) >= 10 and state.mean() > 0.2))
 
 
-def _dropouts(feet: list[Floats], step_s: float) -> list[Mask | None]:
+def _dropouts(feet: list[Track]) -> list[Mask | None]:
     """For each foot, the samples in runs of zeros that no foot could have come to, or left, so suddenly."""
     with np.errstate(over="ignore", invalid="ignore"):
-        totals = [values[0] if len(values) == 1 else values.sum(axis=0) for values in feet]
+        totals = [foot.values.sum(axis=0) for foot in feet]
     zeros = [total == 0 for total in totals]
-    lost = [_sudden_zeros(total, zero, step_s) for total, zero in zip(totals, zeros, strict=True)]
+    lost = [_sudden_zeros(*each) for each in zip(totals, zeros, feet, strict=True)]
     if len(zeros[0]) != len(zeros[1]) or all(each is None for each in lost):
         return lost
     # A packet of both feet is lost in one foot's swing too, where only the other foot shows it.
@@ -121,13 +119,13 @@ def _dropouts(feet: list[Floats], step_s: float) -> list[Mask | None]:
     if np.count_nonzero(both & left & right) < 2 or both[left | right].mean() < 0.3:
         return lost
     for total, zero, foot in zip(totals, zeros, (0, 1), strict=True):
-        own = _sudden_zeros(np.where(both, np.nan, total), zero & ~both, step_s)
+        own = _sudden_zeros(np.where(both, np.nan, total), zero & ~both, feet[foot])
         lost[foot] = both if own is None else both | own
     return lost
 
 
-def _sudden_zeros(total: Floats, zero: Mask, step_s: float) -> Mask | None:
-    starts, stops = _runs(zero)
+def _sudden_zeros(total: Floats, zero: Mask, track: Track) -> Mask | None:
+    (starts, stops), time_s, step_s = _runs(zero), track.time_s, track.step_s
     if len(starts) == 0:
         return None
     size = np.abs(total[:: len(total) // 500 + 1])
@@ -136,7 +134,10 @@ def _sudden_zeros(total: Floats, zero: Mask, step_s: float) -> Mask | None:
         return None
     peak = size[int(0.98 * len(size))]
     # A run at an end of the recording has a zero beside it, or has only one side.
-    before, after = total[np.maximum(starts - 1, 0)], total[np.minimum(stops, len(total) - 1)]
+    last, next_one = np.maximum(starts - 1, 0), np.minimum(stops, len(total) - 1)
+    # Across missing rows, any change is sudden.
+    before = np.where(time_s[starts] - time_s[last] < 1.75 * step_s, total[last], 0)
+    after = np.where(time_s[next_one] - time_s[stops - 1] < 1.75 * step_s, total[next_one], 0)
     fall, rise = np.abs(before) / peak, np.abs(after) / peak
     lengths_s = (stops - starts) * step_s
     brief = lengths_s < _PHASE_RANGE_S[0]

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from gaitlens.arrays import Floats, Mask
 from gaitlens.errors import RefusalError
+from gaitlens.reading.clocks import Track, clock_from_rate, mend_clocks
 from gaitlens.reading.devices import PHYSIONET, UNKNOWN, device_name, find_device
 from gaitlens.reading.lost import find_lost
 from gaitlens.reading.part import choose_part
-from gaitlens.reading.resampling import Track, clock_from_rate, note_long_gaps, to_common_clock
+from gaitlens.reading.resampling import note_long_gaps, to_common_clock
 from gaitlens.reading.sign import turn_upright
 
 RATE_HZ = 100
@@ -129,11 +130,12 @@ def assemble(
     stated_rate_hz: float | None = None,
 ) -> Recording:
     """Put the left and right track on one clock, and say what had to be mended. A stated rate overrides the times."""
+    feet, clock_notes = mend_clocks(feet, FEET, stated_rate_hz)
     feet, lost_notes = find_lost(feet, FEET)
     rate_range_hz = PLATE_RATE_RANGE_HZ if format_name in PLATE_FORMATS else RATE_RANGE_HZ
-    common = to_common_clock(feet, FEET, RATE_HZ, rate_range_hz, stated_rate_hz)
+    common = to_common_clock(feet, FEET, RATE_HZ, rate_range_hz)
     force = np.stack(common.values)
-    notes = lost_notes + common.notes + turn_upright(force, common.gap, FEET)
+    notes = clock_notes + lost_notes + common.notes + turn_upright(force, common.gap, FEET)
     device = find_device(feet, format_name, common.source_rate_hz)
     remarks += tuple(Remark(*note) for note in notes)
     return Recording(

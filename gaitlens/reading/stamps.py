@@ -36,25 +36,25 @@ def put_in_order(time_s: Floats) -> tuple[Floats, Ints | None, Notes]:
     time_s, wraps = _unwrap(time_s, step_s)
     if wraps:
         notes.append(("clock_wrapped", f"The time counter wraps around, and was continued ({wraps} in all)."))
-    stray = _strays(time_s, step_s)
+    steepest = int(np.diff(time_s).argmin())
+    stray, moved = _strays(time_s, step_s)
     if 0 < stray.mean() < 0.2:
         time_s = _restamp(time_s, stray, step_s)
         where = f"{stray.sum()} in all, from sample {stray.argmax() + 1}"
         notes.append(("stray_stamps", f"Stray time stamps were set from their neighbours ({where})."))
-    back = np.flatnonzero(np.diff(time_s) < 0)
-    if len(back) == 0:
-        return time_s, None, notes
-    late_s = np.maximum.accumulate(time_s) - time_s
-    if late_s.max() > LONGEST_DELAY_S:
+    in_place_s = time_s[~moved]
+    if (np.maximum.accumulate(in_place_s) - in_place_s).max() > LONGEST_DELAY_S:
         raise RefusalError(
             "bad_time",
-            f"Time does not run forward at sample {np.argmax(late_s > LONGEST_DELAY_S) + 1}, as if a second "
-            "recording began there. Put one walk in each file, in order of time.",
+            f"Time does not run forward at sample {steepest + 2}, as if a second recording began there. "
+            "Put one walk in each file, in order of time.",
         )
+    back = np.flatnonzero(np.diff(time_s) < -0.5 * step_s)
     order = np.argsort(time_s, kind="stable")
     ordered_s = time_s[order]
     # Where stamps jitter by more than a step, they overtake each other while the rows stay in order.
-    if len(back) > 0.002 * len(time_s) and np.mean(np.abs(np.diff(ordered_s) / step_s - 1) > 0.3) > 0.2:
+    jitters = len(back) > 0.002 * len(time_s) and np.mean(np.abs(np.diff(ordered_s) / step_s - 1) > 0.3) > 0.2
+    if jitters or len(back) == 0:
         return ordered_s, None, notes
     text = f"Rows were out of order, and were sorted by time ({len(back)} in all, from sample {back[0] + 1})."
     return ordered_s, order, [*notes, ("rows_reordered", text)]
@@ -96,8 +96,8 @@ def _unwrap(time_s: Floats, step_s: float) -> tuple[Floats, int]:
     return time_s + np.cumsum(added_s), int(best[0].sum())
 
 
-def _strays(time_s: Floats, step_s: float) -> Mask:
-    """Stamps far from those of the rows around them, unless they fill a hole elsewhere, as a late row does."""
+def _strays(time_s: Floats, step_s: float) -> tuple[Mask, Mask]:
+    """Stamps far from those of the rows around them: the wrong ones, and those of rows that belong elsewhere."""
     from scipy.ndimage import median_filter  # slow to import, and few files need it
 
     # A running median leaves rising values as they are.
@@ -107,13 +107,15 @@ def _strays(time_s: Floats, step_s: float) -> Mask:
     off[-ends:] |= np.abs(time_s[-ends:] - np.median(time_s[-3 * ends - 1 : -ends])) > LONGEST_DELAY_S + 6 * step_s
     others_s = np.sort(time_s[~off])
     if len(others_s) < 2:
-        return off
+        return off, np.zeros_like(off)
     after = np.searchsorted(others_s, time_s[off]).clip(1, len(others_s) - 1)
     room_s = np.minimum(time_s[off] - others_s[after - 1], others_s[after] - time_s[off])
-    near = np.abs(time_s[off] - _restamp(time_s, off, step_s)[off]) < LONGEST_DELAY_S
+    in_a_hole = (room_s > 0.6 * step_s) & (others_s[after] - others_s[after - 1] < LONGEST_DELAY_S)
     beside_an_end = (room_s < 0) & (room_s > -_MOST_STRAYS_AT_AN_END * 1.2 * step_s)
-    off[off] = ~(near & ((room_s > 0.6 * step_s) | beside_an_end))
-    return off
+    near = np.abs(time_s[off] - _restamp(time_s, off, step_s)[off]) < LONGEST_DELAY_S
+    moved = np.zeros_like(off)
+    moved[off] = in_a_hole | (beside_an_end & near)
+    return off & ~moved, moved
 
 
 def _restamp(time_s: Floats, stray: Mask, step_s: float) -> Floats:

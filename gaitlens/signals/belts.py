@@ -55,10 +55,17 @@ def find_crossovers(total: Floats, on_plates: bool) -> tuple[Floats, Floats]:
     stray_load = np.where((lengths > 0.25 * usual) & (lengths < 1.75 * usual), steps.stray_load, 0)
     # A step wholly on the other belt joins three steps into one.
     whole = (np.abs(lengths / usual - 3) < 0.4) & (steps.stray_load < STRAY_LOAD)
-    left, right = (
-        middle_s[whole | (stray_load > np.where(steps.swinging == foot, STRAY_LOAD, SPOILING_LOAD))] for foot in (0, 1)
-    )
-    return left, right
+    # A load that grows towards the end of a swing also hides the strike that starts the next stride.
+    early, late = total[steps.swinging, np.rint(steps.edges[:-1] + np.outer((0.4, 0.7), lengths)).astype(np.intp)]
+    hides_strike = np.r_[False, ((stray_load > STRAY_LOAD) & (late - early > STRAY_LOAD / 2))[:-1]]
+    feet = []
+    for foot in (0, 1):
+        swings = steps.swinging == foot
+        crossed = stray_load > np.where(swings, STRAY_LOAD, SPOILING_LOAD)
+        # Early in the swing, since a hidden strike may seem to come before its middle.
+        times_s = np.where(swings, middle_s - 0.2 * lengths / RATE_HZ, middle_s)
+        feet.append(times_s[whole | crossed | (hides_strike & ~swings)])
+    return feet[0], feet[1]
 
 
 def _shows_belts(steps: Steps) -> bool:

@@ -25,7 +25,7 @@ SHORTEST_SWITCH_SWING_S = 0.22
 LEAST_FOOT_BALANCE = 0.85
 # The PhysioNet walks go down to 0.81, and the models have learnt from them.
 LEAST_PHYSIONET_BALANCE = 0.78
-LOADED_SWING_SHARE = 0.08
+LOADED_SWING_SHARE = 0.06
 _BLOCK_S = 10
 _LONGEST_FLIGHT_S = 0.3
 _SHORTEST_WALK_S = 8
@@ -150,15 +150,15 @@ def find_cautions(walk: Walk) -> list[Remark]:
 
 
 def _foot_cautions(walk: Walk) -> list[Remark]:
-    """Each foot's peaks against the other's, and its force in mid-swing against its peaks."""
+    """Each foot's peaks against the other's, and its force in swing against its peaks."""
     peaks_bw, loaded, cautions = [], [], []
     for foot, total_bw, strides in zip(FEET, walk.total_bw, walk.strides, strict=True):
         events = (np.column_stack([strides.strike_s, strides.toe_off_s]).ravel() * RATE_HZ).astype(np.intp)
         if len(events) == 0:
             return []
         peaks_bw.append(median(np.maximum.reduceat(total_bw, events)[::2]))
-        middles = ((strides.toe_off_s + strides.end_s) * (RATE_HZ / 2)).astype(np.intp)
-        if median(total_bw[middles]) > LOADED_SWING_SHARE * peaks_bw[-1]:
+        in_swing = ((strides.toe_off_s + strides.swing_time_s / 3) * RATE_HZ).astype(np.intp)
+        if median(total_bw[in_swing]) > LOADED_SWING_SHARE * peaks_bw[-1]:
             loaded.append(foot)
     if loaded:
         message = (

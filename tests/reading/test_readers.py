@@ -140,6 +140,10 @@ def with_line(number, text):
     return b"\n".join(lines)
 
 
+def frames(title, row):
+    return ("Units,kPa\n" + "".join(f"\n{title.format(number)}{4 * row}" for number in range(50))).encode()
+
+
 REFUSED = {
     "empty": (lambda: b"", "empty_file", "empty"),
     "prose": (lambda: b"Dear colleague,\nthe file follows.\n", "unknown_format", "reads"),
@@ -151,6 +155,10 @@ REFUSED = {
     "word among samples": (lambda: with_line(700, b"6.98,PRIVATE,1"), "bad_value", "Line 700"),
     "word in the first sample": (lambda: with_line(2, b"0.0,PRIVATE,1"), "bad_value", "Line 2"),
     "word in the second sample": (lambda: with_line(3, b"0.01,PRIVATE,1"), "bad_value", "Line 3"),
+    "mistyped first time": (lambda: with_line(2, b"0.0O,1,1"), "bad_value", "Line 2"),
+    "spreadsheet's error": (lambda: with_line(2, b"#VALUE!,1,1"), "bad_value", "Line 2"),
+    "xsensor": (lambda: frames("FRAME,{}\nRows,4\nColumns,3\n", "1,20,3\n"), "unknown_format", "total force"),
+    "f-scan": (lambda: frames("Frame {}\r\n", "B,0,12,B\r\n"), "unknown_format", "total force"),
     "extra value": (lambda: with_line(700, b"6.98,1,5,1"), "bad_value", "Line 700"),
     "two walks in one": (lambda: csv(pd.concat([totals(), totals()])), "bad_time", "forward"),
     "too slow": (lambda: csv(totals()[::5]), "bad_sample_rate", "20 Hz"),

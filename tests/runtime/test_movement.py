@@ -114,3 +114,20 @@ def test_a_table_needs_its_rate_and_odd_signals_are_flagged():
 def test_a_published_trial_keeps_its_rate_in_any_case_and_order(trial):
     resaved = pd.read_csv(io.BytesIO(trial), dtype=str).rename(columns=str.upper).iloc[:, ::-1]
     assert gaitlens.phases(csv(resaved)).phases == gaitlens.phases(trial).phases
+
+
+@pytest.mark.parametrize("rate_hz", [100, 250, 1000])
+def test_a_trial_at_another_rate_is_asked_for_it(trial, rate_hz):
+    frame = pd.read_csv(io.BytesIO(trial))
+    content = csv(frame.iloc[np.arange(0, len(frame), 500 / rate_hz).astype(int)])
+    with pytest.raises(RefusalError, match="--sample-rate"):
+        gaitlens.phases(content)
+    told = gaitlens.phases(content, options=ReadOptions(sample_rate_hz=rate_hz))
+    assert told.recording.duration_s == pytest.approx(len(frame) / 500, abs=0.02)
+
+
+def test_a_part_keeps_the_times_of_the_whole(segment, trial):
+    part = gaitlens.activity(segment("a05") + segment("a06"), options=ReadOptions(from_s=5))
+    assert [(each.activity, each.start_s, each.end_s) for each in part.segments] == [("stairs_down", 5, 10)]
+    phases = gaitlens.phases(trial, options=ReadOptions(from_s=0.5, to_s=2)).phases
+    assert (phases[0].start_s, phases[-1].end_s) == (0.5, 2)

@@ -3,6 +3,8 @@ import pytest
 
 import gaitlens
 from gaitlens import RefusalError
+from gaitlens.signals.quality import find_cautions
+from gaitlens.signals.walk import find_walk
 from tests.signals.test_strides import metronome
 from tests.support import codes, feet, recording, simulated
 
@@ -63,3 +65,42 @@ def test_a_doubtful_walk_keeps_its_measures_but_gets_no_label(walk, spoil, code)
     assert result.diagnosis.reasons
     assert result.gait.strides >= 4
     assert bool(result.diagnosis.out_of_range) == (code == "unlike_training")
+
+
+def test_a_short_walk_is_not_blamed_on_the_feet():
+    left, right = feet()
+    standing = np.tile(left.mean(axis=0), (1500, 1))
+    for force in ((left[:500], right[:500]), (np.r_[standing, left[:450]], np.r_[standing, right[:450]])):
+        with pytest.raises(RefusalError, match="too short"):
+            gaitlens.assess(recording(*force))
+
+
+@pytest.mark.parametrize(("gain", "lower"), [(0.75, "left"), (1.4, "right"), (0.97, None)])
+def test_a_foot_that_reads_lower_is_named(gain, lower):
+    left, right = metronome()
+    said = [note.message for note in gaitlens.assess(recording(gain * left, right)).warnings if "lower" in note.code]
+    assert [message.split()[1] for message in said] == [lower] * bool(lower)
+
+
+def test_a_drifting_zero_is_followed():
+    left, right = metronome()
+    result = gaitlens.assess(recording(left + np.linspace(0, 400, len(left)), right))
+    assert "drift_removed" in codes(result)
+    assert (result.gait.strides, result.gait.swing_time_left_s) == (
+        pytest.approx(66, abs=2),
+        pytest.approx(0.43, abs=0.01),
+    )
+
+
+def test_saturation_is_a_fault_of_an_insole_but_not_of_a_switch():
+    force = [np.minimum(foot.sum(axis=1), 300) for foot in feet()]
+    assert "saturated_sensor" in codes(gaitlens.assess(recording(*force).select(device="physionet")))
+    said = codes(gaitlens.assess(recording(*force).select(device="switches")))
+    assert said & {"saturated_sensor", "flat_topped_force"} == {"flat_topped_force"}
+
+
+def test_no_physionet_walk_is_mended_or_warned_of(real_examples):
+    for example in real_examples:
+        for found in (example.recording, example.recording.totals_only()):
+            assert (found.device, found.remarks) == ("physionet", ())
+            assert {remark.code for remark in find_cautions(find_walk(found))} <= {"short_walk"}

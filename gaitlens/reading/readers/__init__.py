@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Protocol
 
 from gaitlens.errors import RefusalError
+from gaitlens.reading.clocks import Track
 from gaitlens.reading.devices import PHYSIONET
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import loadsol, moticon, one_foot, pedar, plain, plate_tables
@@ -20,7 +21,6 @@ from gaitlens.reading.recording import (
     Remark,
     assemble,
 )
-from gaitlens.reading.resampling import Track
 from gaitlens.reading.tables import Table
 
 __all__ = ["Source", "read", "read_walks"]

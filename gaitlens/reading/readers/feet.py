@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from gaitlens.errors import RefusalError
+from gaitlens.reading.clocks import Track
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.recording import FEET
-from gaitlens.reading.resampling import Track
 from gaitlens.reading.tables import Table
 from gaitlens.reading.tables.columns import read_timed
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gaitlens.reading.clocks import Track
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers.feet import BOTH, require_feet
-from gaitlens.reading.resampling import Track
 from gaitlens.reading.tables import Table
 from gaitlens.reading.tables.columns import to_seconds
 from gaitlens.reading.tables.table import bare_name

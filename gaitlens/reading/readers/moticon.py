@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from gaitlens.reading.clocks import Track
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers.feet import BOTH, read_columns
 from gaitlens.reading.recording import FEET
-from gaitlens.reading.resampling import Track
 from gaitlens.reading.tables import Table
 from gaitlens.reading.tables.columns import find_time
 from gaitlens.reading.tables.table import bare_name

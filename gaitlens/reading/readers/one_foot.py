@@ -6,12 +6,13 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
+from gaitlens.reading.clocks import LARGEST_VALUE, Track
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers.feet import files_swapped, read_columns
 from gaitlens.reading.readers.plain import FILLER, force_channel, rises
 from gaitlens.reading.readers.plates import Plate, walked_on
 from gaitlens.reading.recording import FEET, SENSORS_PER_FOOT, Remark
-from gaitlens.reading.resampling import LARGEST_VALUE, SHORTEST_RECORDING_S, Track
+from gaitlens.reading.resampling import SHORTEST_RECORDING_S
 from gaitlens.reading.tables import Table
 from gaitlens.reading.tables.columns import counts_rows, find_named, find_time
 from gaitlens.reading.tables.table import bare_name

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from gaitlens.reading.clocks import Track
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers.feet import BOTH, read_columns
-from gaitlens.reading.resampling import Track
 from gaitlens.reading.tables import Table
 from gaitlens.reading.tables.table import bare_name
 

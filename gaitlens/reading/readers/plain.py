@@ -6,10 +6,10 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
+from gaitlens.reading.clocks import Track, clock_from_rate
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers.feet import ONE_FOOT_CURE, read_columns
 from gaitlens.reading.recording import SENSORS_PER_FOOT
-from gaitlens.reading.resampling import Track, clock_from_rate
 from gaitlens.reading.tables import Table
 from gaitlens.reading.tables.cells import kind_of
 from gaitlens.reading.tables.columns import counts_rows, find_named, find_time, to_seconds
@@ -21,6 +21,7 @@ FILLER = (
 )
 _SIDES = ("left|links|gauche|izquierd[ao]|lt|l", "right|rechts|droite?|derech[ao]|rt|r")
 _FORCE = [re.compile(rf"{FILLER}(\d\d?)?(?:{side}){FILLER}(\d\d?)?{FILLER}") for side in _SIDES]
+_LONE = re.compile(rf"{FILLER}(?:force|kraft|grf|fz){FILLER}")
 _SENSORS = 2 * SENSORS_PER_FOOT
 _NAME_THEM = "Name them with --left-column and --right-column (and --time-column), by name or by number."
 
@@ -32,7 +33,11 @@ def read_feet(table: Table, options: ReadOptions) -> list[Track]:
         feet = _feet_by_name(names)
         if feet:
             return read_columns(table, find_time(table, names, options), feet, options, add_up=False)
-    return _read_by_position(table, options)
+    try:
+        return _read_by_position(table, options)
+    except RefusalError as refusal:
+        forces = [name for name in map(bare_name, table.header[-1] if table.header else []) if _LONE.fullmatch(name)]
+        raise (_one_foot() if refusal.code == "unknown_columns" and len(forces) == 1 else refusal) from None
 
 
 def force_channel(name: str) -> tuple[int, int | None] | None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
+from gaitlens.reading.clocks import LARGEST_VALUE, Track
 from gaitlens.reading.recording import Remark, single_steps
-from gaitlens.reading.resampling import LARGEST_VALUE, Track
 
 _IDLE_SHARE = 0.15  # of the busiest plate's range
 _LEAST_CONTACTS = 3

@@ -6,8 +6,8 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
+from gaitlens.reading.clocks import clock_from_rate
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.resampling import clock_from_rate
 from gaitlens.reading.stamps import rough_step
 from gaitlens.reading.tables.table import Table, bare_name
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.reading.resampling import clock_from_rate
+from gaitlens.reading.clocks import clock_from_rate
 
 
 class ArrayTable:

@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+
+from gaitlens import ReadOptions, RefusalError, read
+from tests.reading.formats import csv, totals
+
+SAMPLES = 2000
+INDEX = np.arange(SAMPLES)
+EVEN_S = INDEX / 100
+
+
+def random(scale_s, count=SAMPLES):
+    return np.random.default_rng(0).uniform(0, scale_s, count)
+
+
+def packets(size, apart_s, delay_s):
+    return INDEX // size * size / 100 + random(delay_s)[INDEX // size] + INDEX % size * apart_s
+
+
+def stalls():
+    return np.maximum.accumulate(EVEN_S + 0.3 * (INDEX % 330 == 100))
+
+
+def changed(time_s, at, value):
+    time_s = time_s.astype(float)
+    time_s[at] = value
+    return time_s
+
+
+def codes(recording):
+    return [remark.code for remark in recording.remarks]
+
+
+def assert_is_the_walk(recording):
+    np.testing.assert_allclose(recording.force[:, 0].T, totals()[["left", "right"]], atol=0.01)
+    assert recording.sample_rate_hz == 100
+
+
+STAMPS = {
+    "packets of 10": (packets(10, 0.001, 0.008), "packet_stamps"),
+    "packets of 2": (packets(2, 0.0001, 0.004), "packet_stamps"),
+    "packets of 25 with one stamp": (packets(25, 0, 0.05), "packet_stamps"),
+    "packets in microseconds": ((1e6 * packets(5, 2e-5, 0.02)).round(), "packet_stamps"),
+    "packets in milliseconds": ((1e3 * packets(8, 3e-4, 0.03)).round(), "packet_stamps"),
+    "packets of any size": (np.ceil(EVEN_S / 0.045) * 0.045 + 1e-6 * INDEX, "packet_stamps"),
+    "packets that wrap": ((1e3 * packets(4, 0, 0.01) + 60_000).round() % 65536, "clock_wrapped packet_stamps"),
+    "stalls": (stalls(), ""),
+    "jitter": (EVEN_S + random(0.009), ""),
+    "jitter over a step": (EVEN_S + random(0.025), ""),
+    "stamps a step late": (EVEN_S + 0.01 * (random(1) < 0.03), ""),
+    "stamps a step early": (EVEN_S - 0.01 * (random(1) < 0.03), ""),
+    "whole seconds": (np.floor(EVEN_S + 0.4), ""),
+    "a zero": (changed(EVEN_S + 100, 700, 0), "stray_stamps"),
+    "a zero on a clock from zero": (changed(EVEN_S, 700, 0), "stray_stamps"),
+    "a packet of zeros": (changed(EVEN_S + 100, slice(700, 710), 0), "stray_stamps"),
+    "a zero first": (changed(EVEN_S + 1.7e9, 0, 0), "stray_stamps"),
+    "a zero last": (changed(EVEN_S + 100, -1, 0), "stray_stamps"),
+    "a huge stamp": (changed(1000 * EVEN_S, [0, 900, -1], 4e9), "stray_stamps"),
+    "a stamp a little off": (changed(EVEN_S, 700, 7.2), "stray_stamps"),
+    "16 bits of milliseconds": ((10 * INDEX + 60_003) % 2**16, "clock_wrapped"),
+    "signed 16 bits": ((10 * INDEX + 60_003) % 2**16 - 2**15, "clock_wrapped"),
+    "32 bits of microseconds": ((10_000 * INDEX - 5_000_000) % 2**32, "clock_wrapped"),
+    "8 bits of milliseconds": (10 * INDEX % 2**8, "clock_wrapped"),
+    "12 bits of milliseconds": (10 * INDEX % 2**12, "clock_wrapped"),
+    "seconds of the minute": ((EVEN_S + 50) % 60, "clock_wrapped"),
+}
+
+
+@pytest.mark.parametrize("name", STAMPS)
+def test_bad_stamps_give_the_walk_and_are_named(name):
+    stamps, expected = STAMPS[name]
+    found = read(csv(totals().assign(time=stamps)))
+    assert_is_the_walk(found)
+    assert codes(found) == expected.split()
+
+
+@pytest.mark.parametrize(
+    ("at", "size", "by"), [(0, 1, 1), (700, 1, 1), (1998, 1, 1), (700, 1, 12), (700, 10, 10), (700, 1, 300)]
+)
+def test_rows_out_of_order_are_sorted(at, size, by):
+    order = INDEX.copy()
+    order[at : at + size], order[at + by : at + by + size] = INDEX[at + by : at + by + size], INDEX[at : at + size]
+    found = read(csv(totals().iloc[order]))
+    assert_is_the_walk(found)
+    assert codes(found) == ["rows_reordered"]
+
+
+@pytest.mark.parametrize("stamps", [packets(10, 0.001, 0.02), EVEN_S + random(0.009)])
+def test_samples_lost_among_bad_stamps_are_still_gaps(stamps):
+    found = read(csv(totals().assign(time=stamps).drop([*range(500, 530), *range(1200, 1210)])))
+    assert (found.sample_rate_hz, found.gap.sum()) == (100, pytest.approx(30, abs=1))
+    assert {"gaps_bridged", "long_gaps"} <= set(codes(found))
+    np.testing.assert_allclose(found.force[0, 0, 1300:1900], totals().left[1300:1900], atol=0.01)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.1, 0.35])
+def test_a_good_clock_that_loses_samples_keeps_its_rate(share):
+    found = read(csv(totals()[(random(1) > share) | (INDEX % 1999 == 0)]))
+    assert (found.sample_rate_hz, found.duration_s, codes(found)) == (100, 20, ["gaps_bridged"])
+
+
+def test_samples_that_were_really_taken_unevenly_keep_their_times():
+    time_s = np.cumsum(0.002 + random(0.012))
+    frame = totals().assign(time=time_s, left=np.interp(time_s, EVEN_S, totals().left))
+    expected = np.interp(EVEN_S[:1500] + time_s[0], EVEN_S, totals().left)
+    assert np.abs(read(csv(frame)).force[0, 0, :1500] - expected).mean() < 2
+
+
+@pytest.mark.parametrize(
+    "stamps", [2 * EVEN_S, 0 * EVEN_S, random(50), INDEX % 100 / 7, EVEN_S[::-1], np.cumsum(random(1))]
+)
+def test_a_stated_rate_overrides_the_times(stamps):
+    found = read(csv(totals().assign(time=stamps)), ReadOptions(sample_rate_hz=100))
+    assert_is_the_walk(found)
+    assert "time_overridden" in codes(found)
+
+
+def test_a_packet_counter_keeps_its_gaps_and_may_wrap():
+    frame = totals().assign(time=(INDEX + 200) % 256).drop(range(600, 620))
+    found = read(csv(frame), ReadOptions(sample_rate_hz=100))
+    assert (found.duration_s, found.gap.sum()) == (20, pytest.approx(20, abs=1))
+
+
+@pytest.mark.parametrize("rate_hz", [None, 100, 120])
+@pytest.mark.parametrize("first", [1000, 1024, 1600, 300])
+def test_two_recordings_in_one_file_are_refused(first, rate_hz):
+    frame = totals().assign(time=np.r_[EVEN_S[:first], EVEN_S[:-first]])
+    with pytest.raises(RefusalError, match=f"sample {first + 1}, as if a second recording"):
+        read(csv(frame), ReadOptions(sample_rate_hz=rate_hz))

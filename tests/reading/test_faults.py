@@ -1,0 +1,107 @@
+"""Turned signs and lost samples."""
+
+import numpy as np
+import pytest
+
+from gaitlens.signals.walk import find_walk
+from tests.signals.test_strides import metronome
+from tests.support import feet, recording
+
+
+def summed():
+    return np.stack([foot.sum(axis=1) for foot in feet()])
+
+
+def noisy(force):
+    return force + np.random.default_rng(0).normal(0, 4, force.shape)
+
+
+def resistors():
+    return 3000 * summed() / (summed() + 250)
+
+
+def switches():
+    return 1.0 * (summed() > 60)
+
+
+def codes(found):
+    return {remark.code for remark in found.remarks}
+
+
+def times_s(found):
+    return [time_s.mean() for foot in find_walk(found).strides for time_s in (foot.stride_time_s, foot.swing_time_s)]
+
+
+def scattered(share, size=1, seed=0):
+    return np.repeat(np.random.default_rng(seed).random(4000 // size) < share, size)
+
+
+SIGNALS = {
+    "forces": summed,
+    "noisy": lambda: noisy(summed()),
+    "on an offset": lambda: noisy(summed()) + 5000,
+    "below zero": lambda: summed() - summed().max(),
+    "resistors": lambda: noisy(resistors()) - 2000,
+    "sensors": lambda: np.stack(feet()),
+    "switches on an offset": lambda: 700 * switches() + 150,
+    "after long standing": lambda: noisy(np.hstack([np.full((2, 9000), 350), summed()])),
+}
+
+
+@pytest.mark.parametrize("signs", [(1, 1), (-1, -1), (1, -1), (-1, 1)])
+@pytest.mark.parametrize("name", SIGNALS)
+def test_a_turned_sign_is_turned_back_and_named(name, signs):
+    left, right = SIGNALS[name]()
+    found = recording(signs[0] * left, signs[1] * right)
+    np.testing.assert_array_equal(found.force.squeeze(), np.stack([left.T, right.T]))
+    which = {(1, 1): [], (-1, -1): ["both feet"], (1, -1): ["the right foot"], (-1, 1): ["the left foot"]}[signs]
+    assert [remark.message.split(" of ")[1].split(" falls")[0] for remark in found.remarks] == which
+
+
+@pytest.mark.parametrize("marker", [-32768, 32767, 65535, 9999, -9999, -999, -999.99, 999, -99, -1, 1e9])
+@pytest.mark.parametrize("lost", [scattered(0.001), scattered(0.1), scattered(0.03, 20), np.arange(4000) // 1000 == 1])
+def test_a_marker_is_a_lost_sample(marker, lost):
+    left, right = summed()
+    found, blank = (recording(np.where(lost, value, left), right) for value in (marker, np.nan))
+    np.testing.assert_array_equal(found.force, blank.force)
+    assert f"by {marker:.10g} count as lost: {lost.sum()} of the left foot" in found.remarks[0].message
+
+
+def test_two_markers_in_single_sensors_of_a_turned_walk():
+    left, right = (-foot for foot in feet())
+    left[scattered(0.01), 2], left[scattered(0.01, seed=1), 5] = 9999, -32768
+    found = recording(left, right)
+    assert codes(found) == {"invalid_samples", "gaps_bridged", "sign_turned"}
+    assert times_s(found) == pytest.approx(times_s(recording(*feet())), abs=0.001)
+
+
+@pytest.mark.parametrize("both", [False, True])
+@pytest.mark.parametrize(
+    "lost", [scattered(0.02), scattered(0.05, 4), scattered(0.04, 10), np.arange(4000) % 700 > 660]
+)
+@pytest.mark.parametrize("name", ["forces", "noisy", "on an offset", "sensors"])
+def test_zeros_in_stance_are_dropouts(name, lost, both):
+    force = SIGNALS[name]()
+    whole = recording(*force.copy())
+    force[: 1 + both, lost] = 0
+    found = recording(*force)
+    assert "dropouts" in codes(found)
+    assert times_s(found) == pytest.approx(times_s(whole), abs=0.008)
+
+
+@pytest.mark.parametrize(
+    ("force", "rate_hz"),
+    [
+        (switches, 100),
+        (lambda: switches() * noisy(np.full((2, 4000), 900)), 100),
+        (lambda: switches() * noisy(np.full((2, 4000), 900)) - 999, 100),
+        (lambda: resistors().round()[:, ::2], 50),
+        (lambda: summed() * (summed() > 150), 100),
+        (lambda: np.minimum(2 * summed(), 999).round(), 100),
+        (lambda: (summed() / 20).round() - 15, 100),
+        (lambda: (summed() / 5).round() - 1, 100),
+        (lambda: np.stack(metronome(0.72, (0.27, 0.27))), 100),
+    ],
+)
+def test_switches_thresholds_ceilings_and_running_lose_nothing(force, rate_hz):
+    assert recording(*force(), rate_hz).remarks == ()

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+import gaitlens
+from gaitlens import RefusalError
+from gaitlens.signals.walk import find_walk
+from tests.reading.formats import csv, totals
+from tests.support import codes, feet, recording, simulated
+
+
+def crossed(foot, every, share, force=None):
+    """Some of this foot's steps put `share` (from strike to toe-off) of their force on the other belt."""
+    force = np.stack([each.sum(axis=1) for each in feet(simulated("typical"))]) if force is None else force
+    clean, steps = find_walk(recording(*force)), []
+    found = clean.found[foot]
+    for strike_s, off_s in list(zip(found.strike_s, found.toe_off_s, strict=True))[2::every]:
+        span = slice(round(100 * strike_s), round(100 * off_s))
+        moved = force[foot, span] * np.linspace(*share, span.stop - span.start)
+        force[foot, span] -= moved
+        force[1 - foot, span] += moved
+        steps.append((strike_s + off_s) / 2)
+    return clean, force, np.array(steps)
+
+
+@pytest.mark.parametrize("foot", [0, 1])
+@pytest.mark.parametrize(
+    ("every", "share"), [(2, (0.3, 0)), (3, (0.6, 0)), (7, (0.3, 0)), (3, (0, 0.4)), (4, (0.3, 0.3)), (4, (0.12, 0.12))]
+)
+def test_crossed_strides_are_left_out_and_counted(foot, every, share):
+    clean, force, steps_s = crossed(foot, every, share)
+    walk = find_walk(recording(*force))
+    other = walk.found[1 - foot]
+    holds_one = ((other.strike_s[:, None] < steps_s) & (steps_s < other.end_s[:, None])).any(axis=1)
+    assert set(other.reason[holds_one]) == {"crossover"}
+    for ours, true in zip(walk.strides, clean.strides, strict=True):
+        assert len(ours.used) >= len(true.used) / 4
+        assert ours.swing_time_s.mean() == pytest.approx(true.swing_time_s.mean(), abs=0.01)
+    counted = sum(each.count("crossover") for each in walk.found)
+    warnings = {note.code: note.message for note in gaitlens.assess(recording(*force)).warnings}
+    assert warnings["crossover"].startswith(f"{counted} strides")
+
+
+def test_when_every_step_crosses_the_swings_are_not_given_in_silence():
+    force = crossed(1, 1, (0.3, 0), totals()[["left", "right"]].to_numpy().T.copy())[1][:, 400:1800]
+    assert "loaded_in_swing" in codes(gaitlens.assess(recording(*force)))
+    with pytest.raises(RefusalError, match="other belt"):
+        gaitlens.assess(csv(totals()[:1400].assign(left=force[0], right=force[1]), header=["time", "Fz1", "Fz2"]))
+
+
+def test_on_plates_a_single_step_wholly_on_the_other_belt_is_named():
+    force = crossed(1, 99, (1, 1), totals()[["left", "right"]].to_numpy().T.copy())[1]
+    result = gaitlens.assess(csv(totals().assign(left=force[0], right=force[1]), header=["time", "Fz1", "Fz2"]))
+    assert "crossover" in codes(result)
