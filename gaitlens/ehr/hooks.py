@@ -92,6 +92,9 @@ class _SearchSet(BaseModel):
 
 def read_page(found: Resource, hook: HookRequest) -> Page:
     """Servers ignore filters and orders that they lack, so every one is checked again."""
+    if found.get("resourceType") not in ("Bundle", *_CODED_BY):
+        message = "Each prefetch key must hold a Bundle, an Observation, a DocumentReference or null."
+        raise RefusalError("bad_resource", message, 400)
     searched = check(_SearchSet, found if found.get("resourceType") == "Bundle" else {"entry": [{"resource": found}]})
     resources = [entry.resource for entry in searched.entry]
     recordings, malformed = [], []

@@ -3,11 +3,14 @@
 import json
 import re
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC
+from typing import Any
 
 from gaitlens.ehr import ProbabilityScale
 from gaitlens.ehr.observations import observations
-from gaitlens.ehr.resources import Period, Reference
+from gaitlens.ehr.resources import Period, Reference, instant_of
 from gaitlens.ehr.terms import HL7, IDENTIFIER_SYSTEM, RECORDING_SYSTEM, Resource, concept, quantity
 from gaitlens.errors import RefusalError
 from gaitlens.explain.wording import updated_odds
@@ -118,7 +121,9 @@ def _seed(assessed: Assessed, context: Context) -> str:
     origin = [recording.sha256, result.bundle.sha256, result.gait.strides, diagnosis.pretest_probability, explained]
     about = {name: _identity(reference) for name, reference in context.about().items()}
     reading = (recording.device, assessed.start_s, round(recording.sample_rate_hz))
-    return json.dumps([*origin, about, context.when(""), *([] if reading == (PHYSIONET, 0, RATE_HZ) else reading)])
+    return json.dumps(
+        [*origin, about, _in_utc(context.when("")), *([] if reading == (PHYSIONET, 0, RATE_HZ) else reading)]
+    )
 
 
 def _identity(reference: Resource) -> Resource:
@@ -126,6 +131,15 @@ def _identity(reference: Resource) -> Resource:
     if "reference" in reference:
         return {"reference": reference["reference"].partition("/_history/")[0]}
     return {"identifier": reference["identifier"]} if "value" in reference.get("identifier", {}) else reference
+
+
+def _in_utc(time: Any) -> Any:
+    """A dateTime, or all within a dict, spelled one way: servers rewrite a time's zone and its decimals."""
+    if isinstance(time, dict):
+        return {name: _in_utc(value) for name, value in time.items()}
+    with suppress(OverflowError):
+        return instant_of(time).astimezone(UTC).isoformat().replace("+00:00", "Z") if "T" in time else time
+    return time
 
 
 def _source(result: Assessment, context: Context) -> Resource:

@@ -137,6 +137,9 @@ def test_no_recording_means_no_card_and_no_prefetch_means_412(service):
     empty = {"resourceType": "Bundle", "type": "searchset", "total": 0}
     assert cards(service, hook_request() | {"prefetch": {"observation": empty, "document": None}}) == []
     assert service.client.post(ROUTE, json=hook_request() | {"prefetch": {"document": None}}).status_code == 412
+    assert (
+        service.client.post(ROUTE, json=hook_request() | {"prefetch": {"document": {"entry": []}}}).status_code == 400
+    )
     assert service.client.post(ROUTE, json=hook_request(linked("Binary/1"))).status_code == 412
 
 

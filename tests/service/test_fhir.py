@@ -1,6 +1,9 @@
 import base64
+import io
 import json
 import math
+import uuid
+import zipfile
 
 import pytest
 
@@ -132,7 +135,7 @@ def test_storing_twice_makes_no_duplicates_and_merges_no_two_people(service):
     assert not first & conditions(within_parameters(document_reference(), {"name": "device", "valueString": "other"}))
     assert not first & conditions(within_parameters(document_reference(), {"name": "from", "valueDecimal": 0.02}))
     same = {"reference": "Patient/123/_history/2", "display": "A name", "type": "Patient", "identifier": {"value": "7"}}
-    assert first == conditions(document_reference() | {"id": "9", "subject": same})
+    assert first == conditions(document_reference(time="2026-03-01T15:30:00.000+05:30") | {"id": "9", "subject": same})
     unfiled = [conditions(document_reference() | {"subject": {"display": name}}) for name in ("One", "Another")]
     assert not unfiled[0] & unfiled[1]
 
@@ -276,6 +279,24 @@ def test_a_file_gives_one_result_wherever_the_document_keeps_it(service):
     assert "id" in operate(service, beside("Binary/1", id="2"), 422)["issue"][0]["details"]["text"]
 
 
+def wfdb_record(data):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(data / "gaitndd.zip") as source, zipfile.ZipFile(packed, "w") as record:
+        for name in source.namelist():
+            if name.endswith(("control1.hea", "control1.let", "control1.rit")):
+                record.writestr(name, source.read(name))
+    return packed.getvalue()
+
+
+@pytest.mark.parametrize("make", [wfdb_record, lambda data: (data / "labs" / "treadmill_no_events.c3d").read_bytes()])
+def test_binary_formats_can_be_attached(service, data, make):
+    content = make(data)
+    bundle = operate(service, within_parameters(linked("Binary/1"), {"name": "binary", "resource": binary(content)}))
+    expected_s = gaitlens.assess(content).gait.stride_time_s
+    assert found(bundle)["stride_time_s"]["valueQuantity"]["value"] == pytest.approx(expected_s)
+    assert label(bundle) == "inconclusive"
+
+
 def test_each_foot_may_have_a_file(service):
     left, right = (
         "\n".join(["time,force", *(f"{i / 100},{value:.2f}" for i, value in enumerate(force.sum(axis=1)))]).encode()
@@ -287,6 +308,18 @@ def test_each_foot_may_have_a_file(service):
     gait = gaitlens.assess(simulated()).gait
     for name in ("swing_time_left_s", "swing_time_right_s"):
         assert observations[name]["valueQuantity"]["value"] == pytest.approx(getattr(gait, name), abs=0.002)
+
+
+def test_identifiers_are_those_that_the_first_release_stored(service):
+    """Its seed is written out here, so that a result stored then is not stored again."""
+    result = gaitlens.assess(simulated())
+    explained = sorted(
+        [name, bool(each.rules or each.filters), bool(each.shap)] for name, each in result.diagnosis.models.items()
+    )
+    origin = [result.recording.sha256, result.bundle.sha256, result.gait.strides, None, explained]
+    seed = json.dumps([*origin, {"subject": {"reference": "Patient/123"}}, {"DateTime": "2026-03-01T10:00:00Z"}])
+    [identifier] = report_in(operate(service, document_reference()))["identifier"]
+    assert identifier["value"] == str(uuid.uuid5(uuid.NAMESPACE_URL, f"urn:gaitlens:result:{seed}:report"))
 
 
 def test_an_inconclusive_result_says_so_and_why(service):
