@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+import gaitlens
 from tests.service.conformance import assert_valid, resources_in
 from tests.support import BIN, ROOT, need
 
@@ -30,14 +31,14 @@ def test_the_integration_examples_work_against_the_live_service(service, tmp_pat
     bundles = [files[name] for name in ("from-document", "from-observation", "from-command", "bundles")]
     risks = [resources_in(bundle, "RiskAssessment")[0] for bundle in bundles]
     [probability] = {risk["prediction"][0]["probabilityDecimal"] for risk in risks}
-    assert probability > 0.5
+    assert probability > 50
     assert all(risk["subject"] == {"reference": "Patient/123"} for risk in risks)
     assert "looks parkinsonian" in files["cards"]["cards"][0]["summary"]
     for name in ("document", "observation", "from-observation", "metadata", "operation", "codes"):
         assert_valid(files[name])
 
 
-@pytest.mark.parametrize("page", ["recordings.md", "results.md", "rules.md", "batch.md"])
+@pytest.mark.parametrize("page", ["recordings.md", "results.md", "rules.md", "batch.md", "measures.md"])
 def test_the_commands_run(page, tmp_path):
     run_shell(page, tmp_path)
 
@@ -45,6 +46,12 @@ def test_the_commands_run(page, tmp_path):
 def test_the_python_examples_run(walk_file):
     printed = subprocess.check_output([sys.executable, "-c", blocks("python.md", "python")], cwd=walk_file.parent)
     assert b"looks parkinsonian" in printed
+
+
+def test_the_python_example_of_strides_runs(walk_file, monkeypatch, capsys):
+    monkeypatch.chdir(walk_file.parent)
+    exec(blocks("measures.md", "python"), {})
+    assert float(capsys.readouterr().out) == pytest.approx(gaitlens.assess(walk_file).gait.double_support_pct)
 
 
 def test_every_link_leads_somewhere():
