@@ -1,26 +1,23 @@
 """The front page and the interactive API docs. Neither loads anything from another host."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import bentoml
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
-from gaitlens.ehr.writing import Context, to_bundle
 from gaitlens.errors import RefusalError
-from gaitlens.runtime.progress import track_progress
-from gaitlens.runtime.sources import recordings_of
-from gaitlens.service import intake
+from gaitlens.service import intake, page_answers
 from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.guard import Guard
+from gaitlens.service.private import swagger_folder
 from gaitlens.service.settings import Settings
-from gaitlens.service.v1 import assess_counted
 from gaitlens.service.worker import served_pipeline
 
 _STATIC = Path(__file__).parent / "static"
-_SWAGGER = Path(bentoml.__file__).parent / "_internal" / "server" / "static_content"
+_SWAGGER = swagger_folder()
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'{}; img-src 'self' data:; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -33,6 +30,12 @@ _FILES = {
     **{f"/static/{name}": _SWAGGER / name for name in ("swagger-ui-bundle.js", "swagger-ui.css")},
     "/static/report.css": Path(__file__).parents[1] / "report" / "templates" / "report.css",
 }
+_ANSWERS = {
+    "/page/view": page_answers.one_person,
+    "/page/cohort": page_answers.different_people,
+    "/page/strides": page_answers.strides,
+}
+_MOST_FILES = 500
 
 
 def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
@@ -49,31 +52,17 @@ def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
             raise RefusalError("bad_option", "group must be parkinsonian or typical.")
         return Response(await guard.compute(lambda: served_pipeline().sample(group)), media_type="text/plain")
 
-    async def view(request: Request) -> Response:
-        upload = await intake.read_upload(request)
-        return JSONResponse(await guard.compute(lambda: _view(upload)))
+    async def answer(work: Callable[[intake.Upload, Settings], object], request: Request) -> Response:
+        upload = await intake.read_upload(request, _MOST_FILES)
+        return await guard.compute(lambda: JSONResponse(work(page_answers.with_records_zipped(upload), settings)))
 
     return [
         *(Endpoint("GET", route, partial(file, path)) for route, path in _FILES.items()),
         Endpoint("GET", "/page/sample", sample),
-        Endpoint("POST", "/page/view", view, refuse=_refuse_in_place),
+        *(Endpoint("POST", route, partial(answer, work), refuse=_refuse_in_place) for route, work in _ANSWERS.items()),
     ]
 
 
 def _refuse_in_place(refusal: RefusalError) -> Response:
     """Why a file was refused is one of the page's answers, and a browser would log a 4xx as a fault."""
     return JSONResponse(refusal.body(), 200 if refusal.status in (400, 415, 422) else refusal.status)
-
-
-def _view(upload: intake.Upload) -> dict[str, Any]:
-    """What the page shows, and each thing that it offers for download."""
-    from gaitlens.report import render  # matplotlib is large, and a service behind an EHR never needs it
-
-    if len(upload.files) > 1:
-        progress = track_progress(served_pipeline(), recordings_of(upload.files, upload.options, upload.right_files))
-        view, downloads = render.progress_view(progress, upload.names), {"json": progress.model_dump(mode="json")}
-    else:
-        assessed = assess_counted(upload.recording(), upload.options)
-        view = render.assessment_view(assessed, upload.names[0])
-        downloads = {"json": assessed.assessment.model_dump(mode="json"), "fhir": to_bundle(assessed, Context())}
-    return {"view": view, "report": render.document(view), **downloads}

@@ -5,39 +5,92 @@ const DOWNLOADS = {
   report: ["gaitlens-report.html", "text/html"],
   json: ["gaitlens-result.json", "application/json"],
   fhir: ["gaitlens-fhir.json", "application/fhir+json"],
+  strides: ["gaitlens-strides.csv", "text/csv"],
 };
+const MOST_BYTES = 100 * 2 ** 20;
+const TOO_LARGE = { error: { message: "The page takes 100 MB at a time. Choose fewer files, or use the command gaitlens batch." } };
+const NO_ANSWER = { error: { message: "The service did not answer. Check the connection, and that the file is under 100 MB." } };
 let files = [];
+let kind = null; // what several files are: visits, people or feet
+let swapped = false;
 let answer = null;
 let latest = 0;
 
-async function assess(getFiles) {
-  const turn = ++latest;
-  show(null);
-  byId("busy").textContent = "Assessing…";
-  byId("result").setAttribute("aria-busy", "true");
-  let outcome;
-  try {
-    files = await getFiles();
-    outcome = await send();
-  } catch {
-    outcome = { error: { message: "The service did not answer. Check the connection, and that the file is under 100 MB." } };
-  }
-  // A slow answer must not replace that of a file chosen later.
-  if (turn !== latest) return;
-  byId("busy").textContent = "";
-  byId("result").removeAttribute("aria-busy");
-  byId("again").hidden = false;
-  if (outcome.error) refuse(outcome.error);
-  else show(outcome);
+function choose(list) {
+  if (!list.length) return;
+  files = [...list].sort((a, b) => a.name.localeCompare(b.name, undefined, { numeric: true }));
+  kind = null;
+  swapped = files.length === 2 && sideOf(files[0]) > sideOf(files[1]);
+  assess();
 }
 
-async function send() {
+// -1 for a name that says left, 1 for right, and 0 for one that does not say.
+function sideOf(file) {
+  const says = (word) => new RegExp(`${word}|(^|[^a-z])${word[0]}([^a-z]|$)`, "i").test(file.name);
+  return says("right") - says("left");
+}
+
+function feet() {
+  return swapped ? [files[1], files[0]] : files;
+}
+
+// A WFDB record is a header and its signal files, which the service puts together.
+function countRecordings() {
+  const stem = (file) => file.name.replace(/\.[^.]*$/, "");
+  const records = new Set(files.filter((file) => /\.hea$/i.test(file.name)).map(stem));
+  return records.size + files.filter((file) => !records.has(stem(file))).length;
+}
+
+// Shows the question where there is one, and returns whether it still lacks its answer.
+function ask() {
+  const count = countRecordings();
+  const question = byId("question");
+  question.hidden = count < 2;
+  question.querySelector("legend").textContent = `What are these ${count} ${count === files.length ? "files" : "records"}?`;
+  for (const button of question.querySelectorAll("[data-kind]")) {
+    button.setAttribute("aria-pressed", button.dataset.kind === kind);
+    button.hidden = button.dataset.kind === "feet" && files.length !== 2;
+  }
+  byId("sides").hidden = kind !== "feet";
+  if (kind === "feet") byId("sides").firstChild.textContent = `Left foot: ${feet()[0].name}. Right foot: ${feet()[1].name}.`;
+  return count > 1 && !kind;
+}
+
+async function assess() {
+  const turn = ++latest;
+  show(null);
+  if (ask()) {
+    setBusy(false);
+    byId("question").querySelector("button").focus();
+    return;
+  }
+  setBusy(true);
+  const body = new FormData(byId("settings"));
+  if (kind === "feet") ["file", "right_file"].forEach((name, foot) => body.append(name, feet()[foot]));
+  else for (const file of files) body.append("file", file);
+  const outcome = await send(kind === "people" ? "page/cohort" : "page/view", body);
+  // A slow answer must not replace that of a file chosen later.
+  if (turn !== latest) return;
+  setBusy(false);
+  byId("again").hidden = false;
+  if (outcome.error) refuse(outcome.error);
+  else show({ ...outcome, body });
+}
+
+function setBusy(busy) {
+  byId("busy").textContent = busy ? "Assessing…" : "";
+  byId("result").setAttribute("aria-busy", busy);
+}
+
+async function send(route, body) {
   const key = byId("key").value.trim();
   if (!key && !byId("key-field").hidden) return { error: { code: "unauthorized" } };
-  const body = new FormData(byId("settings"));
-  for (const file of files) body.append("file", file);
-  const response = await fetch("page/view", { method: "POST", body, headers: key ? { "X-API-Key": key } : {} });
-  return response.json();
+  if (files.length > 1 && files.reduce((sum, file) => sum + file.size, 0) > MOST_BYTES) return TOO_LARGE;
+  try {
+    return await (await fetch(route, { method: "POST", body, headers: key ? { "X-API-Key": key } : {} })).json();
+  } catch {
+    return NO_ANSWER;
+  }
 }
 
 function show(outcome) {
@@ -48,64 +101,91 @@ function show(outcome) {
   byId("result").innerHTML = outcome ? outcome.view : "";
   document.body.classList.toggle("answered", Boolean(outcome));
   if (!outcome) return;
-  for (const button of document.querySelectorAll("[data-download]")) button.hidden = !outcome[button.dataset.download];
+  for (const name of ["json", "fhir"]) document.querySelector(`[data-download="${name}"]`).hidden = !outcome[name];
   byId("result").focus({ preventScroll: true });
 }
 
 function refuse(error) {
   const box = byId("refusal");
   const locked = error.code === "unauthorized";
-  const names = files.map((file) => file.name).join(", ");
+  const names = files.length > 5 ? `these ${files.length} files` : files.map((file) => file.name).join(", ");
   box.querySelector("strong").textContent = locked ? "The API key is missing or wrong" : `Could not assess ${names}`;
   box.querySelector("p").textContent = locked ? "Enter the key above, then choose Assess again." : inPageWords(error.message);
   box.hidden = false;
   if (locked) {
     byId("key-field").hidden = false;
     byId("key").focus();
-  } else if (String(error.message).includes("--")) {
+  } else if (/--(?!right-file)/.test(error.message)) {
     byId("options").open = true;
   }
 }
 
-// Refusals name command-line flags; here the same settings are the fields under Options.
+// Refusals name command-line flags; here the same settings are the page's fields and choices.
 function inPageWords(message) {
-  return String(message ?? "The service failed.").replace(/--([a-z-]+)/g, (_, flag) => `the option “${flag.replaceAll("-", " ")}”`);
+  const text = String(message ?? "The service failed.");
+  const worded = text
+    .replace(/ \([a-z_ ]+ over HTTP and in Python\)/g, "")
+    .replace(/--([a-z-]+)/g, (_, flag) => (flag === "right-file" ? "a second file" : `the option “${flag.replaceAll("-", " ")}”`));
+  return text.includes("--right-file") ? `${worded} Here, choose both files at once.` : worded;
 }
 
-function chosen(list) {
-  const sorted = [...list].sort((a, b) => a.name.localeCompare(b.name, undefined, { numeric: true }));
-  if (sorted.length) assess(async () => sorted);
+async function download(what) {
+  // Most people never want the strides, so they are fetched only now, for the request that is on show.
+  const source = what === "strides" ? await send("page/strides", answer.body) : answer;
+  if (source.error) return refuse(source.error);
+  const content = source[what];
+  const [name, type] = DOWNLOADS[what];
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(new Blob([typeof content === "string" ? content : JSON.stringify(content, null, 2)], { type }));
+  link.download = name;
+  link.click();
+  URL.revokeObjectURL(link.href);
+}
+
+async function trySample(group) {
+  const turn = ++latest;
+  setBusy(true);
+  const response = await fetch(`page/sample?group=${group}`).catch(() => null);
+  const content = response?.ok && (await response.blob());
+  if (turn !== latest) return;
+  if (content) return choose([new File([content], `simulated-${group}.txt`)]);
+  setBusy(false);
+  refuse(NO_ANSWER.error);
 }
 
 byId("files").addEventListener("change", (event) => {
-  chosen(event.target.files);
+  choose(event.target.files);
   event.target.value = "";
 });
 byId("settings").addEventListener("submit", (event) => {
   event.preventDefault();
-  chosen(files);
+  if (files.length) assess();
+});
+// Options outlive the file that they were set for, and must not act unseen on the next.
+byId("options").addEventListener("input", () => {
+  const count = [...byId("options").querySelectorAll("[name]")].filter((field) => field.value).length;
+  byId("options-set").textContent = count ? ` (${count} set)` : "";
+});
+byId("swap").addEventListener("click", () => {
+  swapped = !swapped;
+  assess();
 });
 for (const name of ["dragover", "dragleave", "drop"]) {
   document.addEventListener(name, (event) => {
     event.preventDefault();
     byId("drop").classList.toggle("over", name === "dragover");
-    if (name === "drop") chosen(event.dataTransfer.files);
+    if (name === "drop") choose(event.dataTransfer.files);
+  });
+}
+for (const button of document.querySelectorAll("[data-kind]")) {
+  button.addEventListener("click", () => {
+    kind = button.dataset.kind;
+    assess();
   });
 }
 for (const button of document.querySelectorAll("[data-sample]")) {
-  const group = button.dataset.sample;
-  button.addEventListener("click", () =>
-    assess(async () => [new File([await (await fetch(`page/sample?group=${group}`)).blob()], `simulated-${group}.txt`)]),
-  );
+  button.addEventListener("click", () => trySample(button.dataset.sample));
 }
 for (const button of document.querySelectorAll("[data-download]")) {
-  button.addEventListener("click", () => {
-    const content = answer[button.dataset.download];
-    const [name, type] = DOWNLOADS[button.dataset.download];
-    const link = document.createElement("a");
-    link.href = URL.createObjectURL(new Blob([typeof content === "string" ? content : JSON.stringify(content, null, 2)], { type }));
-    link.download = name;
-    link.click();
-    URL.revokeObjectURL(link.href);
-  });
+  button.addEventListener("click", () => download(button.dataset.download));
 }

@@ -1,0 +1,113 @@
+"""What the page shows for an upload, and what it offers for download."""
+
+import csv
+import io
+import time
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import PurePosixPath
+from typing import Any, TypeVar
+
+from gaitlens.ehr.writing import Context, to_bundle
+from gaitlens.errors import RefusalError
+from gaitlens.reading.readers import read
+from gaitlens.reading.recording import Recording
+from gaitlens.runtime.pipeline import check_request
+from gaitlens.runtime.progress import track_progress
+from gaitlens.runtime.sources import recordings_of
+from gaitlens.runtime.strides import STRIDE_COLUMNS, as_csv, stride_table
+from gaitlens.service.intake import Upload
+from gaitlens.service.settings import Settings
+from gaitlens.service.v1 import assess_counted
+from gaitlens.service.worker import served_pipeline
+from gaitlens.spreadsheets import as_text
+
+Result = TypeVar("Result")
+
+
+def one_person(upload: Upload, settings: Settings) -> dict[str, Any]:
+    """An assessment of one walk, or the progress over several."""
+    from gaitlens.report import render  # a service behind an EHR never needs it
+
+    if len(upload.files) > 1:
+        progress = track_progress(served_pipeline(), recordings_of(upload.files, upload.options, upload.right_files))
+        view, downloads = render.progress_view(progress, upload.names), {"json": progress.model_dump(mode="json")}
+    else:
+        assessed = assess_counted(upload.recording(), upload.options)
+        view = render.assessment_view(assessed, upload.names[0])
+        fhir = to_bundle(assessed, Context(), settings.probability_scale)
+        downloads = {"json": assessed.assessment.model_dump(mode="json"), "fhir": fhir}
+    return {"view": view, "report": render.document(view), **downloads}
+
+
+def different_people(upload: Upload, settings: Settings) -> dict[str, Any]:
+    from gaitlens.report import cohort, render
+
+    check_request(upload.options.explain, upload.options.pretest_probability)
+    files, results = [], []
+    for name, outcome in _each(upload, settings, lambda recording: assess_counted(recording, upload.options)):
+        files.append(cohort.summarise(name, outcome))
+        body = outcome.body() if isinstance(outcome, RefusalError) else outcome.assessment.model_dump(mode="json")
+        results.append({"file": name, **body})
+    view = cohort.cohort_view(files, served_pipeline().manifest.training.subjects)
+    return {"view": view, "report": render.document(view, title=cohort.TITLE), "json": results}
+
+
+def strides(upload: Upload, settings: Settings) -> dict[str, Any]:
+    """As CSV. For several files it starts with a `file` column, and a file that is refused has no rows."""
+    if len(upload.files) == 1:
+        return {"strides": as_csv(stride_table(upload.recording())).decode()}
+    text = io.StringIO()
+    writer = csv.DictWriter(text, ["file", *STRIDE_COLUMNS], quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writeheader()
+    for name, table in _each(upload, settings, stride_table):
+        if not isinstance(table, RefusalError):
+            writer.writerows({"file": as_text(name), **stride.model_dump()} for stride in table.strides)
+    return {"strides": text.getvalue()}
+
+
+def _each(
+    upload: Upload, settings: Settings, work: Callable[[Recording], Result]
+) -> Iterator[tuple[str, Result | RefusalError]]:
+    """One file's refusal is that file's outcome, and the rest go on."""
+    if upload.right_files:
+        raise RefusalError("bad_request", "Here each file must hold both feet. Leave out right_file.", 400)
+    # The request's own timeout cannot stop a thread, and other requests wait for this one.
+    deadline = time.monotonic() + settings.timeout_s
+    for name, content in zip(upload.names, upload.files, strict=True):
+        if time.monotonic() > deadline:
+            message = f"These files take over {settings.timeout_s} s. Choose fewer, or use the command gaitlens batch."
+            raise RefusalError("timeout", message, 408)
+        try:
+            yield name, work(read(content, upload.options))
+        except RefusalError as refusal:
+            yield name, refusal
+
+
+def with_records_zipped(upload: Upload) -> Upload:
+    """A WFDB header and the files that share its stem become one zip, which is how an upload holds a record."""
+    paths = [PurePosixPath(name) for name in upload.names]
+    headers = {path.stem: path.name for path in paths if path.suffix.lower() == ".hea"}
+    if not headers or upload.right_files:
+        return upload
+    files, names = [], []
+    for name, path, content in zip(upload.names, paths, upload.files, strict=True):
+        if path.stem not in headers:
+            files.append(content)
+            names.append(name)
+        elif path.name == headers[path.stem]:
+            parts = {
+                part.name: bytes_ for part, bytes_ in zip(paths, upload.files, strict=True) if part.stem == path.stem
+            }
+            files.append(_zipped(parts))
+            names.append(name)
+    return replace(upload, files=files, names=names)
+
+
+def _zipped(parts: dict[str, bytes]) -> bytes:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(zipfile.ZipInfo(name), part)  # undated, so that the same record has the same digest
+    return content.getvalue()
