@@ -4,7 +4,6 @@ from array import array
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
-from functools import partial
 
 from gaitlens.runtime.cohort import CohortFile, named_after
 from gaitlens.runtime.manifest import BundleId
@@ -22,7 +21,7 @@ def outcome(file: CohortFile) -> str:
 
 
 def _values() -> Values:
-    return defaultdict(partial(array, "d"))
+    return defaultdict(lambda: array("d"))
 
 
 @dataclass
