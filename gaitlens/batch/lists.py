@@ -3,6 +3,8 @@
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Final
+from unicodedata import normalize
 
 from gaitlens.errors import RefusalError
 from gaitlens.reading.tables.listing import read_listing
@@ -10,6 +12,7 @@ from gaitlens.reading.tables.unpack import load
 
 # A file's device and inode, then its path inside if it is a zip; or the path alone of a file that is not there.
 _Identity = tuple[int, int, str]
+_FORMS: Final = ("NFC", "NFD")
 
 
 class Owners:
@@ -22,14 +25,17 @@ class Owners:
         self._what, self._rows = what, list(rows)
         self._places: dict[_Identity | str, int] = {}
         for place, (file, _) in enumerate(self._rows):
-            spellings = [Path(each) for each in dict.fromkeys((file, file.replace("\\", "/")))]
+            slashed = file.replace("\\", "/")
+            # macOS writes an accented letter as two characters, and other systems as one.
+            spellings = list(map(Path, dict.fromkeys((file, slashed, *(normalize(form, slashed) for form in _FORMS)))))
             found = (_identity(folder / path) for folder in folders for path in spellings)
-            key = next(filter(None, found), None) or _bare(spellings[-1], folders[0])
+            key = next(filter(None, found), None) or _missing(Path(slashed), folders[0])
             self._agree(self._places.setdefault(key, place), place)
 
     def place(self, name: str) -> int | None:
         """The first row, from 0, that lists the file of this name."""
-        keys = (_identity(Path(name)) or os.path.realpath(name), Path(name).name)
+        path = Path(name)
+        keys = (_identity(path) or _missing(path.absolute(), Path()), normalize("NFC", path.name))
         places = [self._places[key] for key in keys if key in self._places]
         if not places:
             return None
@@ -68,9 +74,12 @@ def _identity(path: Path) -> _Identity | None:
             status = place.stat()
         except (OSError, ValueError):
             continue
-        return (status.st_dev, status.st_ino, os.path.relpath(path, place)) if place.is_file() else None
+        return (
+            (status.st_dev, status.st_ino, normalize("NFC", os.path.relpath(path, place))) if place.is_file() else None
+        )
     return None
 
 
-def _bare(path: Path, folder: Path) -> str:
-    return path.name if len(path.parts) == 1 else os.path.realpath(str(folder / path).replace("\0", ""))
+def _missing(path: Path, folder: Path) -> str:
+    """The key of a path that leads to no file."""
+    return normalize("NFC", path.name if len(path.parts) == 1 else os.path.normpath(folder.absolute() / path))

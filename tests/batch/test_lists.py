@@ -66,6 +66,12 @@ def test_files_of_one_name_and_files_in_a_zip_keep_their_own_patients():
         filed([*rows, "c.txt,4"], "more.zip")
 
 
+def test_an_accented_name_matches_however_it_is_composed():
+    Path("other/b.txt").rename("other/m\u00fcller.txt")
+    for listed in ("other/mu\u0308ller.txt", "mu\u0308ller.txt"):
+        assert list(filed([f"{listed},1"], "other/m*").values()) == ["Patient/1"]
+
+
 def test_the_probability_scale_reaches_fhir_and_is_part_of_the_job():
     def decimal(*options):
         batch("walks", "--out", "out.ndjson", *options)
