@@ -113,8 +113,8 @@ def read_page(found: Resource, hook: HookRequest) -> Page:
 
 
 def newest_first(recordings: list[Sent]) -> list[Sent]:
-    """Those without a date come last."""
-    return sorted(recordings, key=_instant, reverse=True)
+    """Those without a date come last. A tie does not depend on which search was answered first."""
+    return sorted(recordings, key=lambda sent: (_instant(sent), sent.resource.resourceType), reverse=True)
 
 
 def may_precede(earlier: Sent, later: Sent) -> bool:

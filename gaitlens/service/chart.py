@@ -1,8 +1,9 @@
 """A patient's recordings, from the hook's prefetch and, where it is listed, from the FHIR server."""
 
-import asyncio
 from collections.abc import Callable
 from functools import partial
+
+import anyio
 
 from gaitlens.ehr.attachments import binary_content, match_binaries
 from gaitlens.ehr.hooks import PREFETCH, HookRequest, Page, newest_first, read_page
@@ -33,8 +34,17 @@ class Chart:
 
     async def recordings(self) -> list[Sent]:
         """Newest first. A search that cannot be completed is an error only if the others find nothing."""
-        outcomes = await asyncio.gather(*map(self._search, PREFETCH), return_exceptions=True)
-        failures = [each for each in outcomes if each is not None]
+        failures: list[RefusalError] = []
+
+        async def search(key: str) -> None:
+            try:
+                await self._search(key)
+            except RefusalError as refusal:
+                failures.append(refusal)
+
+        async with anyio.create_task_group() as searches:
+            for key in PREFETCH:
+                searches.start_soon(search, key)
         recordings = newest_first([sent for page in self._pages for sent in page.recordings])
         for failure in failures:
             if not is_unavailable(failure):
@@ -79,8 +89,8 @@ class Chart:
         return await self.compute(lambda: read_page(_resource(content, "Bundle"), self._hook))
 
 
-def is_unavailable(error: BaseException) -> bool:
-    return isinstance(error, RefusalError) and error.status == 412
+def is_unavailable(refusal: RefusalError) -> bool:
+    return refusal.status == 412
 
 
 def _file(media_type: str, content: bytes) -> bytes:
