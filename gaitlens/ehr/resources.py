@@ -2,9 +2,19 @@
 
 import re
 from datetime import UTC, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
+from pydantic_core import PydanticUseDefault
 
 from gaitlens.errors import RefusalError
 
@@ -42,6 +52,18 @@ def _real_time(time: str) -> str:
 
 
 DateTime = Annotated[str, AfterValidator(_real_time)]
+
+
+def _or_default(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise PydanticUseDefault from None
+
+
+_Kind = TypeVar("_Kind")
+# An element that a result can do without. A fault in it does not cost the recording.
+Hint = Annotated[_Kind, WrapValidator(_or_default)]
 
 
 def refuse_modifiers(node: Any) -> None:
@@ -94,8 +116,8 @@ class CodeableConcept(Element):
 
 class Quantity(Element):
     value: float = 0
-    unit: str = ""
-    code: str = ""
+    unit: Hint[str] = ""
+    code: Hint[str] = ""
 
 
 class SampledData(Element):
@@ -120,28 +142,27 @@ class DeviceName(Element):
 
 
 class Device(Element):
-    deviceName: list[DeviceName] = []
-    identifier: list[Identifier] = []
+    deviceName: Hint[list[DeviceName]] = []
+    identifier: Hint[list[Identifier]] = []
 
 
 class Binary(Element):
-    id: str | None = None
     data: str | None = None
 
 
 class Stored(Element):
     """What both kinds of recording have."""
 
-    id: str | None = None
-    identifier: list[Identifier] = []
-    contained: list[dict[str, Any]] = []
+    id: Hint[str | None] = None
+    identifier: Hint[list[Identifier]] = []
+    contained: Hint[list[dict[str, Any]]] = []
     status: str = ""
     subject: Reference | None = None
 
 
 class Observation(Stored):
     resourceType: Literal["Observation"]
-    device: Reference | None = None
+    device: Hint[Reference | None] = None
     encounter: Reference | None = None
     effectiveDateTime: DateTime | None = None
     effectiveInstant: DateTime | None = None
@@ -151,11 +172,11 @@ class Observation(Stored):
 
 
 class Attachment(Element):
-    contentType: str = ""
-    title: str = ""
+    contentType: Hint[str] = ""
+    title: Hint[str] = ""
     data: str | None = None
     url: str | None = None
-    hash: str = ""
+    hash: Hint[str] = ""
     creation: DateTime | None = None
 
 
@@ -165,13 +186,13 @@ class Content(Element):
 
 class DocumentContext(Element):
     encounter: list[Reference] = []
-    related: list[Reference] = []
+    related: Hint[list[Reference]] = []
     period: Period | None = None
 
 
 class DocumentReference(Stored):
     resourceType: Literal["DocumentReference"]
-    author: list[Reference] = []
+    author: Hint[list[Reference]] = []
     date: DateTime | None = None
     content: list[Content]
     context: DocumentContext = Field(default_factory=DocumentContext)

@@ -271,6 +271,7 @@ def test_a_file_gives_one_result_wherever_the_document_keeps_it(service):
         beside("Binary/1", id="1"),
         beside("Binary/1/_history/2", id="1"),
         beside("Binary/1"),
+        attached(inline(simulated(), title=None, contentType=None)) | {"id": 7, "identifier": [{"system": "a b"}]},
         linked("#file") | {"contained": [binary(id="file")]},
         attached({"data": base64.encodebytes(simulated()).decode()}),
         attached(inline(b"%PDF", contentType="application/pdf"), inline(simulated())),
