@@ -21,7 +21,6 @@ from sklearn.pipeline import Pipeline
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.models import IT2FNNClassifier
 from gaitlens.runtime.table_rows import is_missing, plain
 from gaitlens.runtime.table_spec import Category, Cell, Input
 
@@ -96,21 +95,6 @@ def steps_of(model: Any) -> Iterator[Any]:
 
 def chained(steps: Sequence[Any]) -> Pipeline:
     return Pipeline([(f"step{place}", step) for place, step in enumerate(steps)])
-
-
-def narrowed(estimator: Any) -> list[Any]:
-    """Steps that give the estimator's results without the work on features that no rule tests."""
-    if not isinstance(estimator, IT2FNNClassifier) or len(used := estimator.used_features_) == estimator.n_features_in_:
-        return [estimator]
-    places = [int(place) for place in used]
-    selector = ColumnTransformer([("used", "passthrough", places)]).fit(np.zeros((1, estimator.n_features_in_)))
-    narrow = copy.copy(estimator)
-    vars(narrow).pop("feature_names_in_", None)
-    narrow.n_features_in_ = len(used)
-    narrow.limits_, narrow.centres_, narrow.widths_ = (
-        each[..., places] for each in (estimator.limits_, estimator.centres_, estimator.widths_)
-    )
-    return [selector, narrow]
 
 
 def follow(steps: Sequence[Any], traces: list[Trace]) -> tuple[list[Trace], list[Any]]:

@@ -14,6 +14,7 @@ from sklearn.cluster import KMeans
 from sklearn.preprocessing import scale
 
 from gaitlens.arrays import Floats, Ints
+from gaitlens.converters.narrowing import narrowed
 from gaitlens.converters.tabular import export_table_graph
 from gaitlens.errors import RefusalError
 from gaitlens.files import write_whole
@@ -23,7 +24,7 @@ from gaitlens.runtime.table_model import run_in_batches
 from gaitlens.runtime.table_rows import Columns, Encoded, encode, is_missing, labels_of, plain
 from gaitlens.runtime.table_spec import METADATA_KEY, TableSpec
 from gaitlens.training.table_rules import by_example, own_conditions
-from gaitlens.training.table_steps import Lookup, Number, Trace, chained, follow, narrowed, steps_of, unsupported
+from gaitlens.training.table_steps import Lookup, Number, Trace, chained, follow, steps_of, unsupported
 
 _BACKGROUND_ROWS = 8
 _LEAST_CLUSTER_ROWS = 3

@@ -57,7 +57,7 @@ def serving(tmp_path_factory):
 
     def serve(installed, tag):
         folder = tmp_path_factory.mktemp("served")
-        bento = run(installed / "bentoml", "get", tag, "--output", "path").strip()
+        bento = run(installed / "bentoml", "get", tag, "--output", "path").replace("\n", "")  # it wraps long lines
         requirements = shutil.copytree(bento, folder / "bento") / "env" / "python" / "requirements.txt"
         if (text := requirements.read_text()) not in environments:
             environments[text] = environment(folder / "venv", "--requirements", requirements)
