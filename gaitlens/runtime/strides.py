@@ -77,10 +77,6 @@ class StrideTable(Schema):
 def stride_table(recording: Recording) -> StrideTable:
     walk = find_walk(recording)
     quality.require_walking(walk)
-    return table_of(recording, walk)
-
-
-def table_of(recording: Recording, walk: Walk) -> StrideTable:
     columns = stride_columns(recording, walk)
     remarks = [*recording.remarks, *quality.find_faults(recording, walk), *quality.find_cautions(walk)]
     return StrideTable(

@@ -89,6 +89,20 @@ def test_strides_come_in_the_media_type_asked_for(service, media_type, load):
     pd.testing.assert_frame_equal(load(io.BytesIO(response.content)), gaitlens.strides(simulated()).to_pandas())
 
 
+def test_a_sample_rate_overrides_the_times_at_every_door(service):
+    walk = totals()
+    expected_s = gaitlens.strides(csv(walk)).gait.stride_time_s
+    walk["time"] *= 2
+    arrays = {"left": list(walk.left), "right": list(walk.right), "time_s": list(walk.time), "sample_rate_hz": 100}
+    for answer in (
+        service.client.post("/v1/strides", json=arrays).json(),
+        service.upload("/v1/strides", csv(walk), sample_rate_hz="100").json(),
+        run_json("strides", "-", "--sample-rate", 100, input=csv(walk)),
+    ):
+        assert answer["gait"]["stride_time_s"] == pytest.approx(expected_s)
+        assert "time_overridden" in [warning["code"] for warning in answer["warnings"]]
+
+
 def test_each_section_has_its_own_route(service):
     typical = simulated("typical")
     diagnosis = conforms(service, "/v1/diagnose", service.upload("/v1/diagnose", typical))
