@@ -74,6 +74,11 @@ def test_bad_stamps_give_the_walk_and_are_named(name):
     assert codes(found) == expected.split()
 
 
+@pytest.mark.parametrize("name", ["packets of 10", "jitter over a step", "a huge stamp", "8 bits of milliseconds"])
+def test_bad_stamps_need_no_header(name):
+    assert_is_the_walk(read(csv(totals().assign(time=STAMPS[name][0]), header=False)))
+
+
 @pytest.mark.parametrize(
     ("at", "size", "by"), [(0, 1, 1), (700, 1, 1), (1998, 1, 1), (700, 1, 12), (700, 10, 10), (700, 1, 300)]
 )

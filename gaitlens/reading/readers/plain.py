@@ -116,7 +116,11 @@ def _tracks(time_s: Floats, forces: Floats) -> list[Track]:
 
 def rises(values: Floats) -> bool:
     known = values[np.isfinite(values)]
-    return len(known) < 2 or bool(known.max() > known[0] and np.mean(known[1:] >= known[:-1]) > 0.99)
+    if len(known) < 2:
+        return True
+    # Times may be stray, wrap around or jitter, but a force rises in under half of its samples.
+    never_falls = known.max() > known[:4].min() and np.mean(known[1:] >= known[:-1]) > 0.99
+    return bool(never_falls or np.mean(known[1:] > known[:-1]) > 0.8)
 
 
 def _unnamed(table: Table, columns: list[int]) -> bool:
