@@ -22,7 +22,7 @@ def remove_jitter(time_s: Floats) -> tuple[Floats, Notes]:
     lasts = np.flatnonzero(steps_s > 0.5 * step_s) if in_packets else np.arange(len(time_s))
     if len(lasts) < 3:
         return time_s, []
-    index = np.arange(len(time_s), dtype=np.float64)
+    index: Floats = np.arange(len(time_s), dtype=np.float64)
     step_s = _slope(index[lasts], time_s[lasts])
     if not _stays_level(time_s - step_s * index, step_s):
         index = _count_with_losses(time_s, lasts)
@@ -40,7 +40,7 @@ def remove_jitter(time_s: Floats) -> tuple[Floats, Notes]:
     else:
         return time_s, []  # the samples were really taken unevenly
     ticks_s = steps_s[steps_s > 0]
-    only_rounded = np.mean(np.abs(ticks_s / ticks_s.min() - 1) < 0.01) > 0.95 and _is_decimal(ticks_s.min())
+    only_rounded = np.mean(ticks_s < 1.01 * ticks_s.min()) > 0.95 and _is_decimal(ticks_s.min())
     if not in_packets or (only_rounded and steps_s.min() == 0):
         return even_s, []
     text = f"The samples were stamped in packets, on arrival. They were spaced evenly, at {1 / step_s:.3g} Hz."

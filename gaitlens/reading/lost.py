@@ -84,7 +84,7 @@ def _far_out(values: Floats, step_s: float) -> Mask | None:
     if len(values) > 1:
         # One of several sensors can truly jump to its maximum, which is seldom a whole number.
         lost &= (values < kept[0]) | (values == np.rint(values)) | (values > kept[-1] + 10 * (kept[-1] - kept[0]))
-    return lost if lost.any() and not _is_a_phase(lost.any(axis=0), step_s) else None
+    return lost if lost.any() and not _is_a_phase(lost.max(axis=0), step_s) else None
 
 
 def _is_jumped_to(values: Floats, at_marker: Mask, step_s: float) -> bool:
@@ -94,7 +94,7 @@ def _is_jumped_to(values: Floats, at_marker: Mask, step_s: float) -> bool:
     far = np.abs(before - values[at_marker][0]) > _SUDDEN_FALL / len(values) * ranges
     # A sensor's force is often near zero, but does not pass from there to exactly -1 without the values between.
     alone = values[at_marker][0] < 0 and not ((values < 0) & ~at_marker).any() and (values > 0).any()
-    return bool(far.size and far.mean() > (0.15 if alone else 0.5)) and not _is_a_phase(at_marker.any(axis=0), step_s)
+    return bool(far.size and far.mean() > (0.15 if alone else 0.5)) and not _is_a_phase(at_marker.max(axis=0), step_s)
 
 
 def _is_a_phase(state: Mask, step_s: float) -> bool:
@@ -129,7 +129,7 @@ def _sudden_zeros(total: Floats, zero: Mask, track: Track) -> Mask | None:
     if len(starts) == 0:
         return None
     size = np.abs(total[:: len(total) // 500 + 1])
-    size = np.sort(size[(size < LARGEST_VALUE) & (size > 0)])
+    size = np.sort(size[(size < LARGEST_VALUE) & (size > 1 / LARGEST_VALUE)])
     if len(size) < _LEAST_LEVELS:
         return None
     peak = size[int(0.98 * len(size))]
@@ -138,7 +138,7 @@ def _sudden_zeros(total: Floats, zero: Mask, track: Track) -> Mask | None:
     # Across missing rows, any change is sudden.
     before = np.where(time_s[starts] - time_s[last] < 1.75 * step_s, total[last], 0)
     after = np.where(time_s[next_one] - time_s[stops - 1] < 1.75 * step_s, total[next_one], 0)
-    fall, rise = np.abs(before) / peak, np.abs(after) / peak
+    fall, rise = (np.abs(edge).clip(max=LARGEST_VALUE) / peak for edge in (before, after))
     lengths_s = (stops - starts) * step_s
     brief = lengths_s < _PHASE_RANGE_S[0]
     # Slow sampling, thresholds and switches make every swing start and end suddenly.

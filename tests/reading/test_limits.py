@@ -14,10 +14,16 @@ from hypothesis import strategies as st
 import gaitlens
 from gaitlens import ReadOptions, Recording, RefusalError, read
 from tests.reading.formats import FORMATS, binary, csv, totals
+from tests.reading.plates import as_c3d, plate_table, wfdb_files, zipped
 from tests.support import simulated
 
 MEGABYTE = 2**20
-written = cache(lambda name: FORMATS[name][0]())
+WRITERS = {name: write for name, (write, _, _) in FORMATS.items() if name != "pedar"} | {
+    "c3d": lambda: as_c3d(4, repeats=1),
+    "plates": lambda: csv(plate_table("FP{n}.For{A}", "FP{n}.Cop{A}")),
+    "wfdb": lambda: zipped(wfdb_files(212)),
+}
+written = cache(lambda name: WRITERS[name]())
 
 
 @contextmanager
@@ -111,7 +117,7 @@ def test_any_bytes_give_a_recording_or_a_refusal(content, repeats):
 
 @settings(max_examples=250)
 @given(
-    st.sampled_from([name for name in FORMATS if name != "pedar"]),
+    st.sampled_from(list(WRITERS)),
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 30), PIECES | st.binary(max_size=8)), min_size=1, max_size=4),
 )
 def test_a_damaged_file_gives_a_recording_or_a_refusal(name, edits):

@@ -82,7 +82,7 @@ def _contacts(vertical: Floats) -> list[slice]:
     """The spans in which a plate is well loaded, whichever its sign."""
     levels = _levels(vertical)
     peak = max(levels[int(0.005 * len(levels))], levels[int(0.995 * len(levels))], key=abs)
-    loaded = np.r_[False, np.sign(peak) * vertical > 0.4 * abs(peak), False]
+    loaded = np.r_[False, (vertical if peak > 0 else -vertical) > 0.4 * abs(peak), False]
     spans = np.flatnonzero(loaded[1:] != loaded[:-1]).reshape(-1, 2)
     lengths = spans[:, 1] - spans[:, 0]
     usual = np.quantile(lengths, 0.75) if len(lengths) else 0

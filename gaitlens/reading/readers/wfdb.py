@@ -135,7 +135,7 @@ def _read_file(content: bytes, signals: list[_Signal], frames: int, room: int) -
         raise RefusalError("truncated", "A WFDB signal file is shorter than its header says. Copy it again.", 400)
     frames = frames or stored // frame_size
     counts = _decode(content, first.format)[: frames * frame_size].reshape(frames, len(signals), first.per_frame)
-    channels = []
+    channels: list[Floats] = []
     for i, signal in enumerate(signals):
         channel = counts[signal.skew :, i].ravel().astype(np.float64)
         channel[channel == -(2 ** (bits - 1))] = np.nan  # the format's mark of an invalid sample

@@ -52,7 +52,7 @@ def find_time(table: Table, names: list[str], options: ReadOptions) -> int | Non
 
 
 def counts_rows(values: Floats) -> bool:
-    return len(values) > 2 and bool((np.diff(values[:100]) == 1).all())
+    return len(values) > 2 and bool((np.diff(values[:100].clip(-1e30, 1e30)) == 1).all())
 
 
 def read_timed(table: Table, time: int | None, columns: list[int], options: ReadOptions) -> tuple[Floats, Floats]:
