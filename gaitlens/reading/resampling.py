@@ -79,7 +79,7 @@ def _check_extent(time_s: Floats, step_s: float, name: str, rate_range_hz: tuple
 
 def _resample(track: Track, step_s: float, start_s: float, span_s: float, rate_hz: float) -> Floats:
     # First onto an even clock near the source's own rate, then through an anti-aliasing filter.
-    ratio = Fraction(1 / (step_s * rate_hz)).limit_denominator(50)
+    ratio = Fraction(1) if abs(step_s * rate_hz - 1) < 1e-3 else Fraction(1 / (step_s * rate_hz)).limit_denominator(50)
     even_hz = float(ratio) * rate_hz
     count = int(span_s * even_hz + 0.5) + 1
     clock_s = start_s + np.arange(count) / even_hz

@@ -239,7 +239,10 @@ def _sensor_faults(recording: Recording, walk: Walk) -> list[Remark]:
     silent = (block_ranges_bw[..., strides >= 4] < DEAD_RANGE_BW / 4).any(axis=2)
     dead = (range_bw < DEAD_RANGE_BW) | (silent & (range_bw > CLEAR_RANGE_BW))
     near_top = tops.max(axis=2) - 0.002 * range_bw * walk.body_weight
-    at_top = np.count_nonzero(force >= near_top[..., None], axis=2) / force.shape[2]
+    at_top = (
+        np.array([[np.count_nonzero(sensor) for sensor in foot] for foot in force >= near_top[..., None]])
+        / force.shape[2]
+    )
     saturated = (at_top > SATURATED_SHARE) & (range_bw > CLEAR_RANGE_BW / 2) & ~dead
     if saturated.any() and recording.device not in (PHYSIONET, *VENDORS) and _are_switches(walk):
         saturated[:] = False  # a switch is built to saturate

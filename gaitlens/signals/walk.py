@@ -140,19 +140,20 @@ def _without_drift(walk: Walk) -> Floats | None:
     count = walk.gap.size // length
     if count < 4:
         return None
-    force, drifts = walk.force_bw * walk.body_weight, False
-    for sensors, total in zip(force, walk.total_bw, strict=True):
+    force = None
+    for foot, total in enumerate(walk.total_bw):
         blocks = total[: count * length].reshape(count, length)
-        ranges = np.ptp(blocks, axis=1)
+        lowest = blocks.argmin(axis=1) + length * np.arange(count)
+        ranges = blocks.max(axis=1) - total[lowest]
         usual_range = quantiles(ranges, 0.75)[0]
-        lowest = (blocks.argmin(axis=1) + length * np.arange(count))[ranges > 0.5 * usual_range]
+        lowest = lowest[ranges > 0.5 * usual_range]
         if len(lowest) >= 4 and quantiles(total[lowest], 0.8)[0] > _LEAST_DRIFT * usual_range:
-            drifts = True
-            for sensor in sensors:
+            force = walk.force_bw * walk.body_weight if force is None else force
+            for sensor in force[foot]:
                 # The middle one of three, since a turn may hold no whole swing.
                 floors = np.median(sliding_window_view(np.pad(sensor[lowest], 1, "edge"), 3), axis=1)
                 sensor[:] = np.maximum(sensor - np.interp(np.arange(len(sensor)), lowest, floors), 0)
-    return force if drifts else None
+    return force
 
 
 def _smooth(force: Floats) -> Floats:

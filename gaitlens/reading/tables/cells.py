@@ -27,7 +27,7 @@ _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 def kind_of(cell: str) -> Kind:
     if len(cell) > 64:
         return "text"
-    if _NUMBER.fullmatch(cell):
+    if (cell.replace(".", "", 1).isdigit() and cell.isascii()) or _NUMBER.fullmatch(cell):  # the first is quicker
         return "number"
     if cell.lower() in _MISSING:
         return "blank"

@@ -98,11 +98,7 @@ def is_comment(cells: list[str]) -> bool:
 def find_dialect(content: bytes, decimal: str | None) -> Dialect:
     probes = _probe_lines(content)
     _refuse_frames(content)
-    # A single column is one foot's force. Unless --decimal says otherwise, 12,5 is two columns.
-    alone = [
-        kind_of(decode(line).strip(' \t;"')) == "number" and (decimal == "," or b"," not in line) for line in probes
-    ]
-    least = 1 if all(alone) and not any(b" " in line.strip() for line in probes) and len(probes) > 1 else 2
+    least = 1 if len(probes) > 1 and all(_is_one_number(line, decimal) for line in probes) else 2
     for delimiter in DELIMITERS:
         rows = [cells for line in probes if (cells := split(line, delimiter))]
         kinds = [[kind_of(cell) for cell in cells] for cells in rows]
@@ -118,11 +114,23 @@ def find_dialect(content: bytes, decimal: str | None) -> Dialect:
         raise RefusalError("unknown_format", "The table has over 1,024 columns. Put each sample in a row.", 415)
     columns = [_commonest([row[i] for row in data if i < len(row)]) for i in range(width)]
     header, offset, line, first = _find_start(content, delimiter, columns)
-    numbers = [cell for cells in (*rows, first) for cell in cells if kind_of(cell) == "number"]
+    kinds.append([kind_of(cell) for cell in first])
+    numbers = [
+        cell
+        for cells, row in zip((*rows, first), kinds, strict=True)
+        for cell, kind in zip(cells, row, strict=True)
+        if kind == "number"
+    ]
     # A column that is blank in the probes still counts if the first row has it.
-    for i, cell in enumerate(first[:width]):
-        columns[i] = kind_of(cell) if columns[i] == "blank" else columns[i]
+    for i, kind in enumerate(kinds[-1][:width]):
+        columns[i] = kind if columns[i] == "blank" else columns[i]
     return Dialect(delimiter, decimal or find_decimal(numbers, delimiter), columns, header, offset, line)
+
+
+def _is_one_number(line: bytes, decimal: str | None) -> bool:
+    """A single column is one foot's force. Unless --decimal says otherwise, 12,5 is two columns."""
+    cell = decode(line).strip(' \t;"')
+    return " " not in cell and (decimal == "," or "," not in cell) and kind_of(cell) == "number"
 
 
 def _refuse_frames(content: bytes) -> None:
@@ -153,7 +161,7 @@ def _numbers(kinds: list[Kind]) -> int:
 
 def _commonest(kinds: list[Kind]) -> Kind:
     filled: list[Kind] = [kind for kind in kinds if kind != "blank"]
-    return max(filled, key=filled.count, default="blank")
+    return max(dict.fromkeys(filled), key=filled.count, default="blank")
 
 
 def _find_start(content: bytes, delimiter: str, columns: list[Kind]) -> tuple[list[list[str]], int, int, list[str]]:
