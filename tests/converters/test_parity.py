@@ -48,6 +48,8 @@ def test_fuzzy_graphs_agree_near_and_far(model):
     model, rows = clone(model).fit(table, labels), with_far_rows(table)
     outputs = run(export_table_graph(model), rows)
     np.testing.assert_allclose(outputs["probabilities"], model.predict_proba(rows), atol=1e-4)
+    lean = run(export_table_graph(model, explain=False), rows)
+    np.testing.assert_allclose(lean["probabilities"], outputs["probabilities"], atol=1e-6)
     np.testing.assert_allclose(outputs["firing"], model.firing_strengths(rows), atol=1e-4)
     np.testing.assert_allclose(outputs["rule_scores"].sum(axis=1), outputs["scores"], atol=1e-4)
     np.testing.assert_allclose(outputs["rule_shares"].sum(axis=1), 1, atol=1e-4)
