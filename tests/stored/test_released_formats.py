@@ -14,7 +14,13 @@ from gaitlens.training.rule_editing import rules_of
 from gaitlens.training.rule_files import read_rules
 from tests.support import cli
 
-pytestmark = pytest.mark.parametrize("folder", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name)
+STORED = Path(__file__).parent
+
+
+def folders_with(name):
+    """A format's version rises only when it must, so a later folder holds only some kinds of file."""
+    folders = sorted(path.parent for path in STORED.glob(f"v*/{name}"))
+    return pytest.mark.parametrize("folder", folders, ids=lambda path: path.name)
 
 
 def assert_still_there(now, then):
@@ -31,16 +37,18 @@ def assert_still_there(now, then):
         assert now == then
 
 
+@folders_with("results.jsonl")
 def test_the_bundle_gives_the_batch_row_that_it_gave(folder, tmp_path):
     cli("batch", "walk.csv", "--bundle", "bundle", "--details", "--out", tmp_path / "results.jsonl", cwd=folder)
     assert_still_there(*(json.loads((each / "results.jsonl").read_text()) for each in (tmp_path, folder)))
 
 
+@folders_with("rules.yaml")
 def test_the_rule_file_opens(folder):
     spec, base = rules_of(load_bundle(folder / "bundle"), "total_force", "diagnosis")
     assert read_rules((folder / "rules.yaml").read_bytes()).rule_base(spec.features) == base
 
 
-def test_the_table_model_opens(folder):
-    prediction = gaitlens.TableModel(folder / "table.onnx").predict([6, 3, 5, 1.7])
+def test_the_table_model_opens():
+    prediction = gaitlens.TableModel(STORED / "v1" / "table.onnx").predict([6, 3, 5, 1.7])
     assert prediction.probabilities == pytest.approx({"0": 0.0306, "1": 0.5007, "2": 0.4687}, abs=1e-4)
