@@ -3,13 +3,17 @@
 Equation numbers are the paper's. docs/methods.md lists the differences from it.
 """
 
+import warnings
 from copy import deepcopy
-from typing import Self
+from numbers import Real
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 from scipy.special import softmax
 from sklearn.cluster import kmeans_plusplus
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.utils import check_random_state
 
@@ -19,7 +23,20 @@ from gaitlens.models.selection import select_columns
 from gaitlens.models.short_rules import learn_short_rules
 from gaitlens.models.tabular import ClassWeight, FuzzyClassifier, class_mass, in_chunks, solve_ridge
 
-PAPER_SETTINGS = {"width": (0.01, 0.1), "clip_quantile": None, "fuzziness": 2.0, "consequent_penalty": None}
+PAPER_SETTINGS = {
+    "max_conditions": None,
+    "max_features": None,
+    "width": (0.01, 0.1),
+    "clip_quantile": None,
+    "fuzziness": 2.0,
+    "consequent_penalty": None,
+}
+# A rule is as strong as its weakest condition, and in a wide table that is one on a column of noise.
+_USUAL_FEATURES, _FEATURES_A_CLASS = 10, 2
+# In many dimensions fuzzy c-means draws its centres together unless the exponent is near 1.
+_FUZZINESS_STEPS = (1.5, 1.25, 1.12, 1.06, 1.03)
+# Two centres are one rule if no feature differs by this share of its range.
+_LEAST_GAP = 0.02
 # A dozen short rules have about a hundred numbers to learn, and gain nothing from more rows than this.
 _MOST_TUNING_ROWS = 10_000
 
@@ -29,15 +46,16 @@ class IT2FNNClassifier(FuzzyClassifier):
 
     Parameters
     ----------
-    n_rules : the number of clusters, and so of rules.
+    n_rules : the number of clusters, and so of rules. Short rules that gain nothing are dropped.
     max_conditions : None gives the paper's rules, which have a condition on every feature. A number gives short
         rules of at most that many conditions, each "low" or "high", tuned by gradient. Of `width` they keep only
         the ratio, and they use neither `fuzziness` nor `consequent_penalty`.
     max_features : the rules read at most this many columns, no two of them near-identical. None reads them all.
+        "auto" is 10, or two for each class if that is more; the paper's rules read a table no wider than that whole.
     width : lower and upper width of every set, as shares of the feature's range. Equal widths give type 1.
     clip_quantile : a feature's range runs from this quantile to one minus it, and values beyond count as
         its ends. None takes the whole range and clips nothing, as in the paper.
-    fuzziness : the exponent m of fuzzy c-means.
+    fuzziness : the exponent m of fuzzy c-means. "auto" is 1.5, lowered for as long as rules coincide.
     consequent_penalty : None keeps equation 9. A number refits the consequents by least squares,
         held to equation 9 with that strength.
     class_weight : None, "balanced", or a weight for each label.
@@ -57,11 +75,11 @@ class IT2FNNClassifier(FuzzyClassifier):
         n_rules: int = 20,
         *,
         max_conditions: int | None = None,
-        max_features: int | None = None,
-        width: tuple[float, float] = (0.1, 0.2),
+        max_features: int | Literal["auto"] | None = "auto",
+        width: tuple[float, float] = (0.15, 0.3),
         clip_quantile: float | None = 0.05,
-        fuzziness: float = 1.5,
-        consequent_penalty: float | None = None,
+        fuzziness: float | Literal["auto"] = "auto",
+        consequent_penalty: float | None = 1.0,
         class_weight: ClassWeight = None,
         random_state: int | None = 0,
     ) -> None:
@@ -85,9 +103,7 @@ class IT2FNNClassifier(FuzzyClassifier):
         clipped = self.clip_quantile is not None or self.max_conditions is not None
         self.limits_ = np.stack([low, high] if clipped else [-unlimited, unlimited])
         rows, mass = _at_most(rows, mass, _MOST_TUNING_ROWS, self.random_state)
-        columns = list(range(len(low)))
-        if self.max_features is not None:
-            columns = select_columns(rows, mass, self.max_features)
+        columns = self._columns(rows, mass)
         span = np.where(high > low, high - low, 1.0)
 
         def scaled(values: Floats) -> Floats:
@@ -167,20 +183,36 @@ class IT2FNNClassifier(FuzzyClassifier):
         return np.stack([np.median(self.widths_[:, present[:, i], i], axis=1) for i in self.used_features_], axis=1)
 
     def _check_settings(self) -> None:
-        if not (self.n_rules >= 1 and 0 < self.width[0] <= self.width[1] and self.fuzziness > 1):
+        fuzzy = self.fuzziness == "auto" or (isinstance(self.fuzziness, Real) and self.fuzziness > 1)
+        if not (self.n_rules >= 1 and 0 < self.width[0] <= self.width[1] and fuzzy):
             raise ValueError("Expected n_rules >= 1, 0 < width[0] <= width[1] and fuzziness > 1.")
         if not 0 <= (self.clip_quantile or 0) < 0.5:
             raise ValueError("Expected clip_quantile to be None, or at least 0 and under 0.5.")
-        for name in ("max_conditions", "max_features"):
+        for name, others in (("max_conditions", [None]), ("max_features", [None, "auto"])):
             most = getattr(self, name)
-            if most is not None and not (isinstance(most, int | np.integer) and most >= 1):
-                raise ValueError(f"{name} must be None or a whole number from 1, not {most!r}.")
+            if most not in others and not (isinstance(most, int | np.integer) and most >= 1):
+                raise ValueError(f"{name} must be a whole number from 1 or one of {others}, not {most!r}.")
+
+    def _columns(self, rows: Floats, mass: Floats) -> list[int]:
+        usual = max(_USUAL_FEATURES, _FEATURES_A_CLASS * len(self.classes_))
+        whole = self.max_conditions is None and rows.shape[1] <= usual
+        if self.max_features is None or (self.max_features == "auto" and whole):
+            return list(range(rows.shape[1]))
+        return select_columns(rows, mass, usual if self.max_features == "auto" else self.max_features)
 
     def _cluster(self, rows: Floats, classes: Ints, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """Algorithm 1: centres and widths as shares of each range, and consequents."""
         # Times the root of two, one-hot labels lie as far apart as the paper's -1 and +1 (equation 8).
         points = np.c_[rows, np.sqrt(2) * np.eye(len(self.classes_))[classes]]
-        found = _fuzzy_c_means(points, weights, min(self.n_rules, len(points)), self.fuzziness, self.random_state)
+        count = min(self.n_rules, len(points))
+        for fuzziness in _FUZZINESS_STEPS if self.fuzziness == "auto" else [self.fuzziness]:
+            found = _fuzzy_c_means(points, weights, count, fuzziness, self.random_state)
+            distinct = count - np.triu(cdist(found, found, "chebyshev") < _LEAST_GAP, 1).any(axis=0).sum()
+            if distinct == count:
+                break
+        if distinct < min(count, len(self.classes_)):
+            message = f"The {count} rules coincide, leaving fewer than one a class. Lower fuzziness or max_features."
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
         centres, labels = np.split(found, [rows.shape[1]], axis=1)
         return centres, np.multiply.outer(self.width, np.ones_like(centres)), labels / np.sqrt(2)
 
@@ -228,7 +260,8 @@ def _at_most(rows: Floats, mass: Floats, count: int, seed: int | None) -> tuple[
 def _feature_ranges(table: Floats, weights: Floats, quantile: float) -> tuple[Floats, Floats]:
     # The nudge settles exact ties, which would otherwise hang on rounding in the sum of weights.
     shares = [quantile + 1e-9, 1 - quantile - 1e-9]
-    low, high = np.quantile(table, shares, axis=0, weights=weights, method="inverted_cdf")
+    # A column at a time, because numpy makes several copies of what it is given.
+    low, high = np.transpose([np.quantile(each, shares, weights=weights, method="inverted_cdf") for each in table.T])
     # A column that is mostly one value would be clipped to nothing.
     flat = high <= low
     return np.where(flat, table.min(axis=0), low), np.where(flat, table.max(axis=0), high)

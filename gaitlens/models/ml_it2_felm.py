@@ -3,8 +3,10 @@
 Equation numbers are the paper's. docs/methods.md lists the differences from it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from functools import partial
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +15,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics.pairwise import euclidean_distances
 
 from gaitlens.arrays import Floats, Ints
-from gaitlens.models.tabular import ClassWeight, FuzzyClassifier, solve_ridge
+from gaitlens.models.tabular import ClassWeight, FuzzyClassifier, in_chunks, solve_ridge
 
 # The paper's network for walking activities.
 PAPER_SETTINGS = {
@@ -30,6 +32,8 @@ CLIP_DEVIATIONS = 3.0
 SHARPNESS = 2.0
 # Far from every rule the lower strengths vanish beside the upper; this keeps Karnik-Mendel's sums above zero.
 LEAST_FIRING = 1e-30
+_CANDIDATE_C = (10.0, 30.0, 100.0, 300.0, 1e3, 3e3, 1e4)
+_KERNEL_C = 100.0
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class MLIT2FELMClassifier(FuzzyClassifier):
     hidden_rules : the number of rules of each autoencoder, and so the size of its output.
     n_rules : the classifier's rules, shared evenly among the classes.
     hidden_c, c : the paper's C for the autoencoders (one number, or one each) and for the classifier.
-        Smaller is more regular.
+        Smaller is more regular. "auto" takes the c with the least leave-one-out error, or 100 with `kernel`.
     hidden_width, width : lower and upper width of their sets, in units of the data's own radius.
     activation : "linear", "tanh" or "sigmoid", after each autoencoder.
     reduction : the classifier's type reduction, "karnik_mendel" or "nie_tan".
@@ -74,16 +78,17 @@ class MLIT2FELMClassifier(FuzzyClassifier):
     encoders_ : a (weights, bias) pair for each autoencoder; the first includes the scaling.
     rules_ : the classifier's sets, in the last autoencoder's space.
     consequents_ : (rules, classes).
+    c_ : the classifier's C.
     limits_ : (2, features), the least and greatest value that counts.
     """
 
     def __init__(
         self,
         hidden_rules: tuple[int, ...] = (64, 64),
-        n_rules: int = 24,
+        n_rules: int = 100,
         *,
         hidden_c: float | tuple[float, ...] = 1e3,
-        c: float = 100.0,
+        c: float | Literal["auto"] = "auto",
         hidden_width: tuple[float, float] = (0.7, 1.0),
         width: tuple[float, float] = (0.6, 0.8),
         activation: str = "tanh",
@@ -111,6 +116,7 @@ class MLIT2FELMClassifier(FuzzyClassifier):
         table, classes, weights = self._training_table(X, y, sample_weight)
         centre, scale = self._fit_scaling(table, weights)
         rows = (table.clip(*self.limits_) - centre) / scale
+        del table  # a sorted copy, and perhaps a large one
         self.encoders_: list[tuple[Floats, Floats]] = []
         for size, c in zip(self.hidden_rules, np.broadcast_to(self.hidden_c, len(self.hidden_rules)), strict=True):
             self.encoders_.append(self._fit_autoencoder(rows, weights, size, c))
@@ -122,11 +128,7 @@ class MLIT2FELMClassifier(FuzzyClassifier):
 
     def class_scores(self, X: ArrayLike) -> Floats:
         """(rows, classes): the paper's outputs, which aim at 1 for the true class and 0 for the rest."""
-        table = self._table(X)
-        firing = self.rules_.relative_firing(self._encode(table))
-        if self.reduction == "nie_tan":
-            return np.asarray(nie_tan_shares(firing) @ self.consequents_)
-        return np.stack([karnik_mendel_shares(firing, column) @ column for column in self.consequents_.T], axis=1)
+        return self._by_chunk(self._scores, X)
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         probabilities: Floats = softmax(SHARPNESS * self.class_scores(X), axis=1)
@@ -134,8 +136,18 @@ class MLIT2FELMClassifier(FuzzyClassifier):
 
     def firing_strengths(self, X: ArrayLike) -> Floats:
         """(rows, 2, rules) of the classifier: lower then upper."""
+        return self._by_chunk(lambda rows: np.exp(self.rules_.log_firing(rows)), X)
+
+    def _by_chunk(self, of_encoded: Callable[[Floats], Floats], X: ArrayLike) -> Floats:
         table = self._table(X)
-        return np.exp(self.rules_.log_firing(self._encode(table)))
+        widest = max(table.shape[1], *self.rules_.centres.shape)
+        return in_chunks(lambda rows: of_encoded(self._encode(rows)), table, widest)
+
+    def _scores(self, rows: Floats) -> Floats:
+        firing = self.rules_.relative_firing(rows)
+        if self.reduction == "nie_tan":
+            return np.asarray(nie_tan_shares(firing) @ self.consequents_)
+        return np.stack([karnik_mendel_shares(firing, column) @ column for column in self.consequents_.T], axis=1)
 
     def _encode(self, table: Floats) -> Floats:
         rows: Floats = table.clip(*self.limits_)
@@ -153,7 +165,8 @@ class MLIT2FELMClassifier(FuzzyClassifier):
                 raise ValueError(f"{name} must be one of {allowed}, not {getattr(self, name)!r}.")
         if not all(0 < lower <= upper for lower, upper in (self.width, self.hidden_width)):
             raise ValueError("Expected 0 < lower <= upper in width and hidden_width.")
-        if min(self.hidden_rules, default=0) < 1 or self.n_rules < 1 or min(self.c, np.min(self.hidden_c)) <= 0:
+        positive = (self.c == "auto" or (not isinstance(self.c, str) and self.c > 0)) and np.min(self.hidden_c) > 0
+        if min(self.hidden_rules, default=0) < 1 or self.n_rules < 1 or not positive:
             raise ValueError("Expected at least one autoencoder, and positive rule counts, c and hidden_c.")
 
     def _fit_scaling(self, table: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -185,14 +198,20 @@ class MLIT2FELMClassifier(FuzzyClassifier):
         prior = np.bincount(classes, weights) / weights.sum()
         targets = np.eye(count)[classes] - prior
         if self.reduction == "nie_tan":
-            self.consequents_ = prior + self._solve(nie_tan_shares(firing), targets, weights, self.c)
-            return
-        # Step one (equations 18 to 23) gives the order of the consequents that step two (24 to 27) needs.
-        first = self._solve((firing / firing.sum(axis=2, keepdims=True)).mean(axis=1), targets, weights, self.c)
-        second = [
-            self._solve(karnik_mendel_shares(firing, first[:, k]), targets[:, k], weights, self.c) for k in range(count)
-        ]
-        self.consequents_ = prior + np.stack(second, axis=1)
+            shares = nie_tan_shares(firing)
+        else:
+            shares = (firing / firing.sum(axis=2, keepdims=True)).mean(axis=1)
+        if self.c == "auto":
+            self.c_ = _KERNEL_C if self.kernel else _best_c(shares, targets, weights)
+        else:
+            self.c_ = self.c
+        consequents = self._solve(shares, targets, weights, self.c_)
+        if self.reduction == "karnik_mendel":
+            # Step one (equations 18 to 23) gave the order of the consequents that step two (24 to 27) needs.
+            for k in range(count):
+                shares = in_chunks(partial(karnik_mendel_shares, consequents=consequents[:, k]), firing, len(centres))
+                consequents[:, k] = self._solve(shares, targets[:, k], weights, self.c_)
+        self.consequents_ = prior + consequents
 
     def _centres(self, rows: Floats, weights: Floats, count: int) -> Floats:
         if self.kernel or count >= len(rows):
@@ -235,6 +254,21 @@ def _switched_sums(before: Floats, after: Floats) -> Floats:
     sums[:, 1:] = np.cumsum(before, axis=1)
     sums[:, :-1] += np.cumsum(after[:, ::-1], axis=1)[:, ::-1]
     return sums
+
+
+def _best_c(shares: Floats, targets: Floats, weights: Floats) -> float:
+    """The candidate with the least leave-one-out error, which a ridge regression has in closed form."""
+    spectrum, basis = np.linalg.eigh(shares.T * weights @ shares)
+    turned = shares @ basis
+    moments = turned.T * weights @ targets
+
+    def error(c: float) -> float:
+        inverse = 1 / (spectrum + 1 / c)
+        leverage = weights * (np.square(turned) @ inverse)
+        missed = (targets - turned @ (inverse[:, None] * moments)) / np.maximum(1 - leverage, 1e-12)[:, None]
+        return float(weights @ np.square(missed).sum(axis=1))
+
+    return min(_CANDIDATE_C, key=error)
 
 
 def _radius(rows: Floats, weights: Floats) -> float:

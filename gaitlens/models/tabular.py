@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets
@@ -18,6 +19,11 @@ _CHUNK_CELLS = 1_000_000
 
 class FuzzyClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     class_weight: ClassWeight
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True  # as one-hot encoders give
+        return tags
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         raise NotImplementedError
@@ -33,7 +39,8 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
         Merging repeats makes a weight of two the same as a row given twice, whatever the clustering's seed.
         """
-        table, labels = validate_data(self, X, y, dtype=np.float64)
+        table, labels = validate_data(self, X, y, dtype=np.float64, accept_sparse="csr")
+        table = _dense(table)
         check_classification_targets(labels)
         if self.class_weight not in (None, "balanced") and not isinstance(self.class_weight, dict):
             raise ValueError(f"class_weight must be None, 'balanced' or a dict, not {self.class_weight!r}.")
@@ -59,8 +66,12 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def _table(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
-        table: Floats = validate_data(self, X, dtype=np.float64, reset=False)
-        return table
+        return _dense(validate_data(self, X, dtype=np.float64, accept_sparse="csr", reset=False))
+
+
+def _dense(table: Any) -> Floats:
+    dense: Floats = table.toarray() if issparse(table) else table
+    return dense
 
 
 def class_mass(table: Floats, classes: Ints, weights: Floats) -> tuple[Floats, Floats]:

@@ -1,9 +1,11 @@
 import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
-from sklearn.datasets import load_breast_cancer, load_iris
-from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.datasets import load_breast_cancer, load_digits, load_iris, load_wine, make_classification
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -24,10 +26,48 @@ def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize("model", VARIANTS, ids=str)
+@pytest.mark.parametrize("model", VARIANTS[2:], ids=str)
 @pytest.mark.parametrize("load", [load_iris, load_breast_cancer])
 def test_they_learn_other_tables(model, load):
     assert cross_val_score(model, *load(return_X_y=True), cv=3).mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("load", "least_accuracies"),
+    [(load_wine, (0.95, 0.97)), (load_breast_cancer, (0.94, 0.96)), (load_digits, (0.8, 0.94))],
+)
+def test_the_default_settings_reach_their_accuracy(load, least_accuracies):
+    folds = StratifiedKFold(5, shuffle=True, random_state=0)
+    for model, least in zip(VARIANTS[:2], least_accuracies, strict=True):
+        assert cross_val_score(model, *load(return_X_y=True), cv=folds).mean() >= least
+
+
+@pytest.mark.parametrize("max_features", ["auto", None])
+@pytest.mark.parametrize("columns", [30, 200])
+def test_rules_stay_distinct_on_a_wide_table(columns, max_features):
+    table, labels = make_classification(600, columns, n_informative=8, n_redundant=10, random_state=0)
+    model = IT2FNNClassifier(max_features=max_features).fit(table[:400], labels[:400])
+    assert len(np.unique((model.centres_ / table.std(axis=0)).round(1), axis=0)) == 20
+    assert model.score(table[400:], labels[400:]) > 0.7
+
+
+def test_settings_that_collapse_the_rules_are_warned_of():
+    table, labels = make_classification(300, 200, random_state=0)
+    with pytest.warns(ConvergenceWarning, match="rules coincide"):
+        IT2FNNClassifier(max_features=None, fuzziness=2.0).fit(table, labels)
+
+
+@pytest.mark.parametrize("model", [IT2FNNClassifier(max_features=None), MLIT2FELMClassifier()], ids=["fnn", "felm"])
+def test_predicting_many_rows_takes_no_more_memory_than_a_few(model):
+    table, labels = make_classification(200, 100, random_state=0)
+    expected, many = model.fit(table, labels).predict_proba(table), np.tile(table, (150, 1))
+    tracemalloc.start()
+    try:
+        found, peak_bytes = model.predict_proba(many), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    np.testing.assert_allclose(found, np.tile(expected, (150, 1)), atol=1e-9)
+    assert peak_bytes < 120e6
 
 
 def test_they_work_in_a_grid_search():
