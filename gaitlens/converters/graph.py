@@ -35,6 +35,14 @@ class Graph:
         self.nodes.append((kind, [self._named(operand) for operand in operands], output, attributes))
         return output
 
+    def for_each(self, write: Callable[..., str], *stacks: str) -> str:
+        """A loop over the first axis of `stacks`. `write(body, *rows)` adds one turn's nodes; its results stack."""
+        body = Graph(self.dtype, self.opset, self._new_name)
+        rows = [self._new_name("row") for _ in stacks]
+        result = write(body, *rows)
+        loop = body._to_graph(self._new_name("loop"), dict.fromkeys(rows), {result: None})
+        return self.op("Scan", *stacks, body=loop, num_scan_inputs=len(stacks))
+
     def reduce(self, kind: str, values: str, axes: list[int], keep: bool = False) -> str:
         if kind == "Sum" or self.opset >= 18:
             return self.op(f"Reduce{kind}", values, axes, keepdims=int(keep))
@@ -48,17 +56,22 @@ class Graph:
         return self.op("Min", self.op("Max", values, limits[0]), limits[1])
 
     def to_model(self, name: str, inputs: Mapping[str, Shape], outputs: Mapping[str, Shape]) -> onnx.ModelProto:
-        ends = [
-            [helper.make_tensor_value_info(key, onnx.TensorProto.FLOAT, shape) for key, shape in shapes.items()]
-            for shapes in (inputs, outputs)
-        ]
-        nodes = [helper.make_node(kind, names, [output], **settings) for kind, names, output, settings in self.nodes]
-        graph = helper.make_graph(nodes, name, ends[0], ends[1], self.constants)
+        graph = self._to_graph(name, inputs, outputs)
         model = helper.make_model(
             graph, opset_imports=[helper.make_opsetid("", self.opset)], ir_version=IR_VERSION, producer_name="gaitlens"
         )
         onnx.checker.check_model(model, full_check=True)
         return model
+
+    def _to_graph(
+        self, name: str, inputs: Mapping[str, Shape | None], outputs: Mapping[str, Shape | None]
+    ) -> onnx.GraphProto:
+        ends = [
+            [helper.make_tensor_value_info(key, onnx.TensorProto.FLOAT, shape) for key, shape in shapes.items()]
+            for shapes in (inputs, outputs)
+        ]
+        nodes = [helper.make_node(kind, names, [output], **settings) for kind, names, output, settings in self.nodes]
+        return helper.make_graph(nodes, name, ends[0], ends[1], self.constants)
 
     def _named(self, operand: Operand) -> str:
         if isinstance(operand, str):

@@ -18,8 +18,9 @@ def export_q_btdnn(network: QBTDNN) -> onnx.ModelProto:
     # Swapping the feet in a copy of the small kernels spares a copy of the large input.
     kernels = network.settings.input_gain * as_array(first.weight)[:, :, None]
     both_orders = np.r_[kernels, np.roll(kernels, SENSORS_PER_FOOT, axis=1)]
+    bias = as_array(first.bias) - network.settings.input_centre_bw * kernels.sum(axis=(1, 2, 3))
     force = graph.op("Reshape", "windows", [0, 2 * SENSORS_PER_FOOT, 1, -1])
-    hidden = graph.op("Conv", force, both_orders, np.tile(as_array(first.bias), 2), strides=[1, *first.stride])
+    hidden = graph.op("Conv", force, both_orders, np.tile(bias, 2), strides=[1, *first.stride])
     logits = convert_layers(graph, later, graph.op("Reshape", hidden, [-1, len(kernels), 1, 0]))
     logits = mean_of_pairs(graph, logits, CLASSES, "logits")
     stages = graph.op("Gather", logits, np.arange(1, CLASSES), axis=1, output="severity")

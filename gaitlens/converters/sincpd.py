@@ -1,51 +1,187 @@
-"""SincPD -> ONNX. The cut-off frequencies are folded into ordinary Conv kernels."""
+"""SincPD -> ONNX. The cut-off frequencies are folded into ordinary matrices."""
 
-from math import gcd
+from collections.abc import Sequence
+from math import ceil
 
 import numpy as np
 import onnx
+from torch import nn
 
+from gaitlens.arrays import Floats, Mask
 from gaitlens.converters.graph import Graph
 from gaitlens.converters.layers import as_array, convert_layers, mean_of_pairs
-from gaitlens.models.sincpd import STAGES, SincPD
+from gaitlens.converters.sinc_trunk import Block, Pass, blocks_of, greatest, pooled_steps, slope_at
+from gaitlens.models.sincpd import LEAKY_SLOPE, STAGES, BankNorm, SincFilters, SincPD
 from gaitlens.reading.recording import RATE_HZ, SENSORS_PER_FOOT
 from gaitlens.signals.walk import WINDOW_S
 
+_SAMPLES = WINDOW_S * RATE_HZ
+_INPUTS = {"windows": ("n", 2, SENSORS_PER_FOOT, _SAMPLES)}
+_CLASSES = {"diagnosis": 2, "severity": STAGES}
 
-def export_sincpd(network: SincPD) -> onnx.ModelProto:
-    """`windows` (n, 2, 8, 1000) -> the three outputs of `SincPD.forward`."""
-    graph, samples = Graph(), WINDOW_S * RATE_HZ
-    views = "windows"
+
+def export_sincpd(network: SincPD, axes: dict[str, Floats] | None = None) -> onnx.ModelProto:
+    """`windows` (n, 2, 8, 1000) -> the three outputs of `SincPD.forward`.
+
+    Each task in `axes` also gets `TASK_contribution` (n, filters): the derivative of its scores times its axis,
+    by each filter's entry in `kept`.
+    """
+    graph, filters, blocks = Graph(), sum(network.filters.counts), blocks_of(network)
+    filtered, heard = _listen(graph, network)
+    energy = _mean_over_steps(graph, graph.op("Mul", filtered, filtered), network.filters.steps)
+    mean_of_pairs(graph, energy, filters, "energy")
+    passes = _run(graph, blocks, heard)
+    embedding = _embed(graph, network, passes[-1].output, blocks[-1])
+    for task, classes in _CLASSES.items():
+        mean_of_pairs(graph, convert_layers(graph, getattr(network, task), embedding), classes, task)
+    sizes = {**_CLASSES, "energy": filters}
+    for task, axis in (axes or {}).items():
+        gradient = _head_gradient(graph, getattr(network, task), embedding, axis)
+        by_filter = _contributions(graph, network, passes, gradient)
+        sizes[mean_of_pairs(graph, by_filter, filters, f"{task}_contribution")] = filters
+    return graph.to_model("sincpd", _INPUTS, {name: ("n", size) for name, size in sizes.items()})
+
+
+def export_sincpd_coalitions(network: SincPD, half_members: Mask) -> onnx.ModelProto:
+    """`windows` (2n, 2, 8, 1000), a walk's and then their stand-ins -> each task's mean scores (coalitions, classes).
+
+    `half_members` (16, 4) lists the coalitions of four sensors. Row 16a + b of the result joins row b among sensors
+    1 to 4 with row a among 5 to 8. The first convolution is a sum over the sensors, so it and all before it run
+    once for each sensor, and only the rest once for each coalition: 16 at a time, which stay in the cache.
+    """
+    graph, (first, *later) = Graph(), blocks_of(network)
+    sensor_of_row = np.resize(np.repeat(np.arange(SENSORS_PER_FOOT), network.filters.counts), len(first.weights))
+    by_sensor = (sensor_of_row == np.arange(SENSORS_PER_FOOT)[:, None]).astype(float)[:, None]
+    heard = graph.op("Reshape", _listen(graph, network)[1], [2, -1, first.steps_in, sum(network.filters.counts)])
+    absent = np.zeros(half_members.shape)
+    # Over the eight sensors' changes, and then the stand-in's own product.
+    low_sums = np.c_[half_members, absent, np.ones(len(absent))]
+    high_sums = np.c_[absent, half_members, np.zeros(len(absent))]
+
+    def view_scores(body: Graph, own: str, stand_in: str) -> str:
+        own, stand_in = (body.op("Unsqueeze", view, [0]) for view in (own, stand_in))
+        lows, highs = [], []
+        for change, base in zip(
+            first.frames(body, body.op("Sub", own, stand_in)), first.frames(body, stand_in), strict=True
+        ):
+            terms = body.op("Concat", body.op("Mul", change, by_sensor), base, axis=0)
+            products = body.op("Flatten", body.op("MatMul", terms, first.weights))
+            lows.append(body.op("MatMul", low_sums, products))
+            highs.append(body.op("MatMul", high_sums, products))
+
+        def embed(inner: Graph, *rows: str) -> str:
+            pooled = greatest(inner, [inner.op("Add", low, row) for low, row in zip(lows, rows, strict=True)])
+            signals = first.finish(inner, pooled)
+            for block in later:
+                signals = Pass(inner, block, signals).output
+            return _embed(inner, network, signals, [first, *later][-1])
+
+        embedding = body.op("Flatten", body.for_each(embed, *highs), axis=2)
+        return body.op(
+            "Concat", *(convert_layers(body, getattr(network, task), embedding) for task in _CLASSES), axis=1
+        )
+
+    by_view = graph.for_each(view_scores, *(graph.op("Gather", heard, index) for index in (0, 1)))
+    scores = graph.reduce("Mean", by_view, [0])
+    graph.op("Gather", scores, np.arange(2), axis=1, output="diagnosis")
+    graph.op("Gather", scores, 2 + np.arange(STAGES), axis=1, output="severity")
+    outputs = {task: (len(half_members) ** 2, classes) for task, classes in _CLASSES.items()}
+    return graph.to_model("sincpd_coalitions", _INPUTS, outputs)
+
+
+def _listen(graph: Graph, network: SincPD) -> tuple[str, str]:
+    """The filters' outputs (2n views, steps, filters), and the same as the trunk hears them."""
+    views, norm, steps = "windows", network.filters.norm, network.filters.steps
     if network.settings.view == "difference":
         views = graph.op("Sub", views, graph.op("Gather", views, [1, 0], axis=1))
-    views = graph.op("Reshape", views, [-1, SENSORS_PER_FOOT, 1, samples])
-    filtered, normal = [], []
-    for sensor, bank in enumerate(network.sinc_banks):
-        force = graph.op("Gather", views, [sensor], axis=1)
-        filtered.append(_filter(graph, force, as_array(bank.kernels()), network.settings.stride, samples))
-        normal.append(convert_layers(graph, [bank.norm], filtered[-1]))
-    embedding = convert_layers(graph, network.trunk, graph.op("Concat", *normal, axis=1))
-    filters = sum(len(bank.log_low_hz) for bank in network.sinc_banks)
-    signals = graph.op("Concat", *filtered, axis=1)
-    mean_of_pairs(graph, graph.op("GlobalAveragePool", graph.op("Mul", signals, signals)), filters, "energy")
-    mean_of_pairs(graph, convert_layers(graph, network.diagnosis, embedding), 2, "diagnosis")
-    mean_of_pairs(graph, convert_layers(graph, network.severity, embedding), STAGES, "severity")
-    return graph.to_model(
-        "sincpd",
-        {"windows": ["n", 2, SENSORS_PER_FOOT, samples]},
-        {"diagnosis": ["n", 2], "severity": ["n", STAGES], "energy": ["n", filters]},
-    )
+    banks = _filter(graph, network.filters, views)
+    filtered = graph.op("Concat", *banks, axis=2)
+    if isinstance(norm, BankNorm):
+        normal = graph.op(
+            "Concat", *(_layer_norm(graph, *pair) for pair in zip(norm.banks, banks, strict=True)), axis=2
+        )
+    else:
+        scale = as_array(norm.weight) / np.sqrt(as_array(norm.running_var) + norm.eps)
+        shift = as_array(norm.bias) - scale * as_array(norm.running_mean)
+        normal = graph.op("Add", graph.op("Mul", filtered, np.tile(scale, (steps, 1))), np.tile(shift, (steps, 1)))
+    if (pool := network.settings.pools[0]) > 1:
+        normal = greatest(graph, [graph.op("Gather", normal, place, axis=1) for place in pooled_steps(steps, pool)])
+    return filtered, graph.op("LeakyRelu", normal, alpha=LEAKY_SLOPE)
 
 
-def _filter(graph: Graph, force: str, kernels: np.ndarray, stride: int, samples: int) -> str:
-    """(n, 1, 1, samples) -> (n, filters, 1, steps).
+def _filter(graph: Graph, filters: SincFilters, views: str) -> list[str]:
+    """Each bank's output (2n views, steps, its filters).
 
-    A bank's few filters would leave most vector lanes idle, so shifted copies of each compute several steps at once.
+    A bank's few filters would leave most vector lanes idle. So the samples are cut into pieces, and shifted copies
+    of each filter take two pieces to all the steps that start in the first.
     """
-    steps = (samples - kernels.shape[1]) // stride + 1
-    together = gcd(steps, 4)
-    shifted = [np.pad(kernels, [(0, 0), (stride * i, stride * (together - 1 - i))]) for i in range(together)]
-    copies = np.stack(shifted, axis=1).reshape(together * len(kernels), 1, 1, -1)
-    filtered = graph.op("Conv", force, copies, strides=[1, stride * together])
-    by_step = graph.op("Reshape", filtered, [-1, len(kernels), together, steps // together])
-    return graph.op("Reshape", graph.op("Transpose", by_step, perm=[0, 1, 3, 2]), [-1, len(kernels), 1, steps])
+    taps, stride = filters.settings.taps, filters.settings.stride
+    together = ceil((taps - 1) / stride)
+    length, pieces = together * stride, ceil(filters.steps / together) + 1
+    if spare := pieces * length - _SAMPLES:
+        views = graph.op("Pad", views, [0, 0, 0, 0, 0, 0, 0, spare])
+    views = graph.op("Reshape", views, [-1, SENSORS_PER_FOOT * pieces, length])
+    banks = []
+    for sensor, bank in enumerate(filters.kernels().split(filters.counts)):  # type: ignore[no-untyped-call]
+        shifted = np.zeros((2 * length, together, len(bank)))
+        for step in range(together):
+            shifted[step * stride : step * stride + taps, step] = as_array(bank).T
+        pairs = graph.op("Gather", views, sensor * pieces + np.arange(pieces - 1)[:, None] + [0, 1], axis=1)
+        filtered = graph.op("MatMul", graph.op("Reshape", pairs, [0, -1, 2 * length]), shifted.reshape(2 * length, -1))
+        filtered = graph.op("Reshape", filtered, [0, -1, len(bank)])
+        banks.append(graph.op("Slice", filtered, [0], [filters.steps], [1]) if filters.steps % together else filtered)
+    return banks
+
+
+def _layer_norm(graph: Graph, layer: nn.Module, bank: str) -> str:
+    assert isinstance(layer, nn.GroupNorm)
+    centred = graph.op("Sub", bank, graph.reduce("Mean", bank, [1, 2], keep=True))
+    variance = graph.reduce("Mean", graph.op("Mul", centred, centred), [1, 2], keep=True)
+    normal = graph.op("Div", centred, graph.op("Sqrt", graph.op("Add", variance, layer.eps)))
+    return graph.op("Add", graph.op("Mul", normal, as_array(layer.weight)), as_array(layer.bias))
+
+
+def _run(graph: Graph, blocks: Sequence[Block], signals: str) -> list[Pass]:
+    passes: list[Pass] = []
+    for block in blocks:
+        passes.append(Pass(graph, block, passes[-1].output if passes else signals))
+    return passes
+
+
+def _embed(graph: Graph, network: SincPD, signals: str, last: Block) -> str:
+    if network.settings.pooling == "average":
+        return _mean_over_steps(graph, signals, last.reads.shape[1])
+    return graph.op("Flatten", graph.op("Transpose", signals, perm=[0, 2, 1]))
+
+
+def _mean_over_steps(graph: Graph, signals: str, steps: int) -> str:
+    return graph.op("Flatten", graph.op("MatMul", np.full((1, steps), 1 / steps), signals))
+
+
+def _head_gradient(graph: Graph, head: nn.Sequential, embedding: str, axis: Floats) -> str:
+    """Of the head's scores times `axis`, by the embedding. ONNX Runtime merges the layers that this repeats."""
+    inputs = [embedding]
+    for layer in head:
+        inputs.append(convert_layers(graph, [layer], inputs[-1]))
+    gradient = graph.op("Expand", axis, graph.op("Shape", inputs.pop()))
+    for layer, values in zip(reversed(head), reversed(inputs), strict=True):
+        if isinstance(layer, nn.Linear):
+            gradient = graph.op("MatMul", gradient, as_array(layer.weight))
+        elif isinstance(layer, nn.ReLU):
+            gradient = graph.op("Mul", gradient, slope_at(graph, values, 0.0))
+    return gradient
+
+
+def _contributions(graph: Graph, network: SincPD, passes: Sequence[Pass], gradient: str) -> str:
+    """A gradient by the embedding -> (views, filters): the gradient by what the trunk hears, times that, summed."""
+    first, *later = passes
+    steps = passes[-1].block.reads.shape[1]
+    if network.settings.pooling == "average":
+        gradient = graph.op("MatMul", np.full((steps, 1), 1 / steps), graph.op("Unsqueeze", gradient, [1]))
+    else:
+        gradient = graph.op("Transpose", graph.op("Reshape", gradient, [0, -1, steps]), perm=[0, 2, 1])
+    for each in reversed(later):
+        gradient = each.input_gradient(gradient)
+    terms = [graph.op("Mul", *pair) for pair in zip(first.frame_gradients(gradient), first.frames, strict=True)]
+    by_read = graph.op("Reshape", graph.op("Sum", *terms), [0, -1, sum(network.filters.counts)])
+    return graph.op("Flatten", graph.op("MatMul", np.ones((1, first.block.reads[0].size)), by_read))

@@ -121,7 +121,7 @@ def _sincpd(examples: Sequence[Example], seed: int) -> Rows:
 
     torch.set_num_threads(1)
     settings = SincPDSettings(
-        view="difference", gain_jitter=0, fine_tune_steps=2500, severity_dense=(128, 64), severity_steps=1000
+        view="difference", device_share=0, fine_tune_steps=2500, severity_dense=(128, 64), severity_steps=1000
     )
     # Tiles of a walk can overlap a little; cutting afresh keeps any sample from being on both sides.
     length = examples[0].walk.windows_bw.shape[-1]

@@ -5,6 +5,7 @@ docs/methods.md gives our reading of the paper's update rule.
 
 import copy
 from dataclasses import dataclass
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -19,24 +20,30 @@ CLASSES = 4  # healthy, then stages 2, 2.5 and 3
 # The weight updates to choose among, as (multiple of the learning rate, momentum).
 UPDATES = ((1.0, 0.0), (1.0, 0.9), (0.25, 0.9), (4.0, 0.0))
 _FIXED_UPDATE = {"gradient_descent": 0, "momentum": 1}
+_WATCHED_BATCHES = 8
 
 
 @dataclass(frozen=True)
 class QBTDNNSettings:
-    """`delays`, `strides` and `units` describe the two hidden layers; the first counts samples."""
+    """`delays`, `strides` and `units` describe the two hidden layers; the first counts samples.
+
+    Plain gradient descent needs centred inputs, and a sensor bears a sixteenth of the body's weight on average.
+    `device_share` of the crops come from simulated devices.
+    """
 
     delays: tuple[int, int] = (20, 5)
     strides: tuple[int, int] = (10, 1)
     units: tuple[int, int] = (24, 24)
     activation: Literal["relu", "sigmoid"] = "relu"
-    input_gain: float = 5.0
+    input_gain: float = 10.0
+    input_centre_bw: float = 0.0625
     training: Literal["q_learning", "gradient_descent", "momentum"] = "q_learning"
-    learning_rate: float = 0.02
-    rounds: int = 60
+    learning_rate: float = 0.04
+    rounds: int = 30
     batches_per_round: int = 10
     batch_size: int = 32
-    crop_samples: int = 400
-    gain_jitter: float = 0.2
+    crop_samples: int = 250
+    device_share: float = 0.75
     q_learning_rate: float = 0.3
     q_discount: float = 0.5
     exploration: float = 0.15
@@ -47,10 +54,12 @@ PAPER_SETTINGS = QBTDNNSettings(
     strides=(100, 2),
     units=(2, 2),
     activation="sigmoid",
+    input_gain=5.0,
+    input_centre_bw=0.0,
     learning_rate=0.01,
     rounds=200,
     crop_samples=1000,
-    gain_jitter=0.0,
+    device_share=0.0,
 )
 
 
@@ -69,7 +78,7 @@ class QBTDNN(nn.Module):
         self.layers = nn.Sequential(*layers, nn.AdaptiveAvgPool1d(1), nn.Flatten(), nn.Linear(inputs, CLASSES))
 
     def logits(self, windows: Tensor) -> Tensor:
-        logits: Tensor = self.layers(self.settings.input_gain * windows.flatten(1, 2))
+        logits: Tensor = self.layers(self.settings.input_gain * (windows.flatten(1, 2) - self.settings.input_centre_bw))
         return logits
 
     def forward(self, windows: Tensor) -> Tensor:
@@ -83,7 +92,8 @@ def fit_q_btdnn(data: LabelledWindows, settings: QBTDNNSettings, seed: int) -> Q
     rng = np.random.default_rng(seed)
     network = QBTDNN(settings)
     optimiser = torch.optim.SGD(network.parameters(), settings.learning_rate, momentum=0.9)
-    watched = data.draw(rng, 8 * settings.batch_size, settings.crop_samples, settings.gain_jitter)
+    batches = data.batches(rng, settings.batch_size, settings.crop_samples, settings.device_share)
+    watched = [torch.cat(parts) for parts in zip(*islice(batches, _WATCHED_BATCHES), strict=True)]
     least_error, best = _error(network, *watched), copy.deepcopy(network.state_dict())
     # The state is whether the last round was rewarded.
     q_values, state = np.zeros((2, len(UPDATES))), 0
@@ -91,8 +101,7 @@ def fit_q_btdnn(data: LabelledWindows, settings: QBTDNNSettings, seed: int) -> Q
         action = _choose(q_values[state], settings, rng)
         multiple, momentum = UPDATES[action]
         optimiser.param_groups[0].update(lr=multiple * settings.learning_rate, momentum=momentum)
-        for _ in range(settings.batches_per_round):
-            windows, classes = data.draw(rng, settings.batch_size, settings.crop_samples, settings.gain_jitter)
+        for windows, classes in islice(batches, settings.batches_per_round):
             optimiser.zero_grad()
             functional.cross_entropy(network.logits(windows), classes).backward()  # type: ignore[no-untyped-call]
             nn.utils.clip_grad_norm_(network.parameters(), 5.0)

@@ -1,13 +1,21 @@
 """Training batches for the two networks that read raw forces."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from gaitlens.arrays import Floats, Ints
 from gaitlens.models.tabular import balance
+from gaitlens.reading.recording import RATE_HZ
+from gaitlens.signals import devices
+
+# The scale of drift and noise, which a simulated device gives as shares of a sensor's usual peak.
+_USUAL_PEAK_BW = 0.4
+# Four doublings reach 16 samples back, where under 1% of the longest lag's response is left.
+_LAG_SHIFTS = (1, 2, 4, 8)
 
 
 @dataclass(frozen=True)
@@ -18,17 +26,55 @@ class LabelledWindows:
     classes: Ints
     weights: Floats
 
-    def draw(
-        self, rng: np.random.Generator, size: int, samples: int, gain_jitter: float
-    ) -> tuple[torch.Tensor, torch.Tensor]:
-        """Random crops and their classes, with classes equally likely and the feet in random order."""
-        chances = balance(self.classes, self.weights)
-        walks = rng.choice(len(self.windows), size, p=chances / chances.sum())
-        crops = []
-        for walk in walks:
-            window = self.windows[walk][rng.integers(len(self.windows[walk]))]
-            start = rng.integers(window.shape[-1] - samples + 1)
-            crops.append(window[:: rng.choice([-1, 1]), :, start : start + samples])
-        # No two insoles sit alike, so a sensor's gain should not identify a person.
-        gains = 1 + gain_jitter * rng.standard_normal((size, *crops[0].shape[:2], 1), dtype=np.float32)
-        return torch.from_numpy(np.stack(crops) * gains), torch.from_numpy(self.classes[walks]).long()
+    def batches(
+        self, rng: np.random.Generator, size: int, samples: int, device_share: float, feet: int = 2
+    ) -> Iterator[tuple[Tensor, Tensor]]:
+        """Random crops (size, feet, 8, samples) and their classes, without end.
+
+        Classes are equally likely, the feet come in random order, and `device_share` of the crops are recorded
+        anew, each by a simulated device of its own.
+        """
+        chances = np.cumsum(balance(self.classes, self.weights))
+        counts = np.array([len(windows) for windows in self.windows])
+        _, _, sensors, length = self.windows[0].shape
+        # Drawing fresh noise would take longer than the rest of a batch, so batches cut theirs from one stock.
+        noise = torch.from_numpy(rng.standard_normal((size, feet, sensors, 3 * samples), dtype=np.float32))
+        simulated = round(size * device_share)
+        while True:
+            walks = np.searchsorted(chances, chances[-1] * rng.random(size))
+            places = rng.integers(counts[walks]), rng.integers(length - samples + 1, size=size)
+            crops = np.empty((size, feet, sensors, samples), dtype=np.float32)
+            for crop, walk, window, start, order in zip(crops, walks, *places, rng.choice([-1, 1], size), strict=True):
+                crop[:] = self.windows[walk][window, ::order, :, start : start + samples][:feet]
+            batch, start = torch.from_numpy(crops), rng.integers(2 * samples)
+            if simulated:
+                batch[:simulated] = on_other_devices(
+                    batch[:simulated], noise[:simulated, ..., start : start + samples], rng
+                )
+            yield batch, torch.from_numpy(self.classes[walks]).long()
+
+
+def on_other_devices(crops_bw: Tensor, noise: Tensor, rng: np.random.Generator) -> Tensor:
+    """What `signals.devices` does to one walk, for crops (n, feet, 8, samples) at once. `noise` is standard normal.
+
+    The result is in body weights again, as `find_walk` would give it.
+    """
+    count, feet, sensors, _ = crops_bw.shape
+
+    def uniform(low: float, high: float, shape: tuple[int, int] = (1, 1)) -> Tensor:
+        return torch.from_numpy(rng.uniform(low, high, (count, *shape, 1))).float()
+
+    def gains(spread: float, shape: tuple[int, int]) -> Tensor:
+        return torch.from_numpy(rng.lognormal(0, spread, (count, *shape, 1))).float()
+
+    force = crops_bw.clamp(min=1e-7).log_().mul_(uniform(*devices.POWER_RANGE)).exp_()
+    kept = torch.exp(-1 / (RATE_HZ * uniform(1e-3, devices.MOST_LAG_S)))
+    for shift in _LAG_SHIFTS:
+        force[..., shift:] += kept**shift * force[..., :-shift]
+    both_feet = gains(devices.SENSOR_GAIN_SD, (2, sensors)) * gains(devices.FOOT_GAIN_SD, (2, 1))
+    load, own_load = (each.sum(dim=(1, 2, 3), keepdim=True) for each in (force, crops_bw))
+    force *= both_feet[:, :feet] / both_feet.mean(dim=(1, 2), keepdim=True) * own_load / load
+    # Drift is an offset within a crop, and `find_walk` has taken off its mean over the walk.
+    force += _USUAL_PEAK_BW * uniform(-0.5, 0.5, (feet, sensors)) * uniform(0, devices.MOST_DRIFT)
+    # Smoothing in `find_walk` leaves about half of the noise.
+    return force.addcmul_(noise, _USUAL_PEAK_BW * uniform(0, devices.MOST_NOISE / 2))
