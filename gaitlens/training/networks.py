@@ -4,42 +4,61 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
+from onnx import ModelProto
 from sklearn.cluster import DBSCAN
 from sklearn.metrics import pairwise_distances
 
 from gaitlens.arrays import Floats
 from gaitlens.converters.q_btdnn import export_q_btdnn
-from gaitlens.converters.sincpd import export_sincpd
+from gaitlens.converters.sincpd import export_sincpd, export_sincpd_coalitions
 from gaitlens.explain.filters import Band
+from gaitlens.explain.rules import class_axis
+from gaitlens.explain.shapley import coalitions
 from gaitlens.models.q_btdnn import QBTDNN, QBTDNNSettings, fit_q_btdnn
 from gaitlens.models.sincpd import SincPD, SincPDSettings, fit_sincpd
 from gaitlens.models.windows import LabelledWindows
-from gaitlens.runtime.manifest import ModelName, ModelSpec
+from gaitlens.reading.recording import SENSORS_PER_FOOT
+from gaitlens.runtime.graphs import OnnxGraph
+from gaitlens.runtime.manifest import CLASSES, ModelName, ModelSpec
 from gaitlens.training.cohort import Person
 from gaitlens.training.examples import Example, equal_weights
 from gaitlens.training.fuzzy import Exported
 from gaitlens.training.settings import Settings
 
+_COALITION_FILE = "sincpd_coalitions.onnx"
 _DBSCAN_NEIGHBOURS = 5
 _MOST_CLUSTERED_WINDOWS = 3000
 
 
-def fit_networks(examples: Sequence[Example], staged: bool, settings: Settings) -> dict[ModelName, Exported]:
+def fit_networks(
+    examples: Sequence[Example], staged: bool, settings: Settings, *, q_btdnn: bool = True, explained: bool = True
+) -> dict[ModelName, Exported]:
+    """Without `explained`, SincPD gives the same scores but has no bands, contributions or graph of coalitions."""
     torch.set_num_threads(1)  # jobs run side by side, and a seed then gives the same weights on any core count
     stages = labelled_windows(examples, lambda person: person.stage_index) if staged else None
     diagnoses = labelled_windows(examples, lambda person: int(person.patient))
     sincpd = fit_sincpd(diagnoses, stages, SincPDSettings(**settings.sincpd), settings.seed)
-    q_btdnn = train_q_btdnn(examples, staged, QBTDNNSettings(**settings.q_btdnn), settings.seed)
-    return {
-        "sincpd": Exported(
-            ModelSpec(file="sincpd.onnx", bands=_bands(sincpd, diagnoses)),
-            {"sincpd.onnx": export_sincpd(sincpd).SerializeToString()},
-            sincpd,
-        ),
-        "q_btdnn": Exported(
-            ModelSpec(file="q_btdnn.onnx"), {"q_btdnn.onnx": export_q_btdnn(q_btdnn).SerializeToString()}, q_btdnn
-        ),
+    models: dict[ModelName, Exported] = {
+        "sincpd": export_explained(sincpd, diagnoses) if explained else _plain("sincpd", sincpd, export_sincpd(sincpd))
     }
+    if q_btdnn:
+        network = train_q_btdnn(examples, staged, QBTDNNSettings(**settings.q_btdnn), settings.seed)
+        models["q_btdnn"] = _plain("q_btdnn", network, export_q_btdnn(network))
+    return models
+
+
+def export_explained(network: SincPD, diagnoses: LabelledWindows) -> Exported:
+    axes = {str(task): class_axis(len(classes)) for task, classes in CLASSES.items()}
+    spec = ModelSpec(file="sincpd.onnx", coalition_file=_COALITION_FILE, bands=_bands(network, diagnoses))
+    graphs = {
+        spec.file: export_sincpd(network, axes),
+        _COALITION_FILE: export_sincpd_coalitions(network, coalitions(SENSORS_PER_FOOT // 2)),
+    }
+    return Exported(spec, {name: graph.SerializeToString() for name, graph in graphs.items()}, network)
+
+
+def _plain(name: ModelName, network: object, graph: ModelProto) -> Exported:
+    return Exported(ModelSpec(file=f"{name}.onnx"), {f"{name}.onnx": graph.SerializeToString()}, network)
 
 
 def train_q_btdnn(examples: Sequence[Example], staged: bool, settings: QBTDNNSettings, seed: int) -> QBTDNN:
@@ -59,18 +78,27 @@ def labelled_windows(examples: Sequence[Example], class_of: Callable[[Person], i
 
 
 def _bands(network: SincPD, data: LabelledWindows) -> list[Band]:
-    with torch.no_grad():
-        energies = [network(torch.from_numpy(windows))[2].numpy() for windows in data.windows]
-        bands = [
-            (sensor, band) for sensor, bank in enumerate(network.sinc_banks, 1) for band in bank.bands_hz().tolist()
-        ]
+    graph = OnnxGraph(export_sincpd(network).SerializeToString())
+    energies = [graph.run(windows)["energy"] for windows in data.windows]
     healthy, patient = (
         representative(np.concatenate([each for each, k in zip(energies, data.classes, strict=True) if k == wanted]))
         for wanted in (0, 1)
     )
+    by_walk, controls = np.array([each.mean(axis=0) for each in energies]), data.classes == 0
+    low, high = np.quantile(
+        by_walk[controls], [0.05, 0.95], axis=0, weights=data.weights[controls], method="inverted_cdf"
+    )
+    sensors = 1 + np.repeat(np.arange(SENSORS_PER_FOOT), network.filters.counts)
     return [
-        Band(sensor=sensor, low_hz=low_hz, high_hz=high_hz, healthy_energy=healthy[i], patient_energy=patient[i])
-        for i, (sensor, (low_hz, high_hz)) in enumerate(bands)
+        Band(
+            sensor=sensors[i],
+            low_hz=low_hz,
+            high_hz=high_hz,
+            healthy_energy=healthy[i],
+            patient_energy=patient[i],
+            healthy_range=(low[i], high[i]),
+        )
+        for i, (low_hz, high_hz) in enumerate(network.filters.bands_hz().tolist())
     ]
 
 

@@ -1,17 +1,24 @@
 """SincPD, which reads a walk's windows and explains itself by filter and by sensor."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from gaitlens.arrays import Floats
 from gaitlens.explain.filters import filter_energies
 from gaitlens.explain.shapley import Shap, coalitions
 from gaitlens.reading.recording import SENSOR_PLACES
-from gaitlens.runtime.manifest import CLASSES
+from gaitlens.runtime.graphs import OnnxGraph
+from gaitlens.runtime.manifest import CLASSES, ModelSpec, Task
 from gaitlens.runtime.predictors.base import Observation, Outputs, Predictor
 
 
 class SincPDPredictor(Predictor):
+    def __init__(self, spec: ModelSpec, task: Task, graphs: Mapping[str, OnnxGraph]) -> None:
+        super().__init__(spec, task, graphs)
+        self._coalitions = graphs[spec.coalition_file] if spec.coalition_file else None
+
     def shap(self, observation: Observation, outputs: Outputs) -> Shap:
         """By sensor. An absent sensor shows what the average person's would, in this walk's own rhythm."""
         key = f"{self.spec.file} coalitions"
@@ -19,13 +26,18 @@ class SincPDPredictor(Predictor):
             if observation.average_walk is None:
                 raise ValueError("Shapley values by sensor need the average walk.")
             own, average = observation.walk.windows_bw, observation.average_walk().windows_bw
-            runs = [self.graph.run(np.where(kept[:, None], own, average)) for kept in coalitions(len(SENSOR_PLACES))]
-            observation.network_outputs[key] = {
-                task: np.stack([run[task].mean(axis=0) for run in runs]) for task in CLASSES
-            }
+            observation.network_outputs[key] = self._score_coalitions(own, average)
         labels = {f"sensor_{number}": place for number, (place, _, _) in enumerate(SENSOR_PLACES, 1)}
         return self._shap((observation.network_outputs[key][self.task] @ self.axis)[None], outputs, labels)
 
     def explain(self, observation: Observation, outputs: Outputs, full: bool) -> dict[str, Any]:
         filters = filter_energies(self.spec.bands, outputs["energy"], outputs.get(f"{self.task}_contribution"))
         return {"filters": filters, "shap": self.shap(observation, outputs) if full else None}
+
+    def _score_coalitions(self, own: Floats, average: Floats) -> Outputs:
+        """Each task's scores (coalitions, classes)."""
+        if self._coalitions:
+            return self._coalitions.run(np.concatenate([own, average]))
+        # A bundle from 1.0 has no graph of coalitions, so the whole network runs for each.
+        runs = [self.graph.run(np.where(kept[:, None], own, average)) for kept in coalitions(len(SENSOR_PLACES))]
+        return {task: np.stack([run[task].mean(axis=0) for run in runs]) for task in CLASSES}

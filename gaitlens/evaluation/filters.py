@@ -1,0 +1,34 @@
+"""Whether SincPD's filters of largest contribution are those that its score rests on. Needs torch."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from gaitlens.arrays import Floats, Ints
+from gaitlens.explain.filters import Filter
+from gaitlens.explain.rules import class_axis
+from gaitlens.models.sincpd import SincPD
+
+TOP_FILTERS = 3
+_RANDOM_DRAWS = 10
+
+
+def removal_moves(network: SincPD, windows_bw: Floats, filters: Sequence[Filter], seed: int = 0) -> dict[str, float]:
+    """How far one walk's diagnosis score moves without its top three filters, and on average without three at random.
+
+    `filters` are those served for the walk. The moves come from running the trained network without them.
+    """
+    sizes = {(each.low_hz, each.high_hz): abs(each.contribution) for each in filters if each.contribution is not None}
+    ranked = np.argsort([-sizes[low_hz, high_hz] for low_hz, high_hz in network.filters.bands_hz().tolist()])
+    rng = np.random.default_rng(seed)
+    with torch.no_grad():
+        filtered = network.filters(network.views(torch.from_numpy(windows_bw)).flatten(0, 1))
+
+        def score(removed: Ints) -> float:
+            kept = torch.from_numpy(np.isin(np.arange(len(ranked)), removed, invert=True))
+            return float(network.diagnosis(network.embed(filtered, kept)).mean(dim=0).numpy() @ class_axis(2))
+
+        whole = score(ranked[:0])
+        at_random = [abs(score(rng.choice(ranked, TOP_FILTERS, replace=False)) - whole) for _ in range(_RANDOM_DRAWS)]
+        return {"moved_by_top": abs(score(ranked[:TOP_FILTERS]) - whole), "moved_by_random": float(np.mean(at_random))}
