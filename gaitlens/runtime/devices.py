@@ -8,6 +8,8 @@ from gaitlens.reading.devices import PHYSIONET, UNKNOWN, VENDORS
 from gaitlens.reading.recording import Layout, Recording, Remark
 from gaitlens.runtime.manifest import Manifest
 
+# Not every data set on PhysioNet was recorded with it.
+_DESCRIPTIONS = {PHYSIONET: "the insole of PhysioNet's Gait in Parkinson's Disease set"}
 _PHYSIONET_SUBJECT = re.compile(r"(Ga|Ju|Si)(Co|Pt)\d\d")
 
 
@@ -44,7 +46,7 @@ def check_device(recording: Recording, known: list[str]) -> list[Remark]:
     )
     named = [device for device in known if device != UNKNOWN]
     if named and (recording.device == UNKNOWN or UNKNOWN in known):
-        message += f" If the device was {' or '.join(named)}, name it so (--device)."
+        message += f" Name the device (--device {named[0]}) only if it was {_DESCRIPTIONS.get(named[0], 'that one')}."
     elif UNKNOWN in known:
         message += " If this bundle was trained on it, name no device."
     return [Remark("device_not_validated", message)]
