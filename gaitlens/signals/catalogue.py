@@ -3,7 +3,7 @@
 A released name keeps its formula for good, because stored bundles and rule files refer to it.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,10 +23,11 @@ class Feature:
 
 @dataclass(frozen=True)
 class Foot:
-    """One foot's mean and standard deviation of each measure, by its stem."""
+    """One foot's mean, standard deviation and mean change from stride to stride of each measure, by its stem."""
 
     mean: Mapping[str, float]
     sd: Mapping[str, float]
+    change: Mapping[str, float]
 
     def cv_pct(self, stem: str) -> float:
         return max(100 * self.sd[stem] / self.mean[stem], _LEAST_CV_PCT)
@@ -65,6 +66,7 @@ PAPER_FEATURES = (
     "swing_time_cv_pct",
     "stride_time_cv_pct",
 )
+_JITTER = "Mean change from one stride to the next, over the mean, of"
 _CV = "Standard deviation over mean of"
 _WHOLE_WALK: dict[Feature, Formula] = {
     Feature("short_swing_time_s", "s", "shorter swing time", "Swing time of the foot that swings less", "rhythm"): (
@@ -79,30 +81,63 @@ _WHOLE_WALK: dict[Feature, Formula] = {
     Feature(
         "short_swing_cv_pct",
         "%",
-        "swing variation in the shorter-swinging leg",
+        "swing variability in the shorter-swinging leg",
         f"{_CV} the shorter swing",
         "timing_variability",
     ): (lambda short, long: short.cv_pct("swing_time")),
     Feature(
         "long_swing_cv_pct",
         "%",
-        "swing variation in the longer-swinging leg",
+        "swing variability in the longer-swinging leg",
         f"{_CV} the longer swing",
         "timing_variability",
     ): (lambda short, long: long.cv_pct("swing_time")),
     Feature(
         "swing_cv_asymmetry_pct",
         "%",
-        "left-right difference in swing variation",
-        "100 |ln| of the ratio of the two feet's swing variation",
+        "left-right difference in swing variability",
+        "100 |ln| of the ratio of the two feet's swing variability",
         "timing_asymmetry",
     ): lambda short, long: 100 * abs(np.log(short.cv_pct("swing_time") / long.cv_pct("swing_time"))),
-    Feature("swing_time_cv_pct", "%", "swing time variation", f"{_CV} swing time, both feet", "timing_variability"): (
+    Feature("swing_time_cv_pct", "%", "swing time variability", f"{_CV} swing time, both feet", "timing_variability"): (
         lambda short, long: (short.cv_pct("swing_time") + long.cv_pct("swing_time")) / 2
     ),
     Feature(
-        "stride_time_cv_pct", "%", "stride time variation", f"{_CV} stride time, both feet", "timing_variability"
+        "stride_time_cv_pct", "%", "stride time variability", f"{_CV} stride time, both feet", "timing_variability"
     ): (lambda short, long: (short.cv_pct("stride_time") + long.cv_pct("stride_time")) / 2),
+    Feature(
+        "stride_time_jitter_pct", "%", "stride time irregularity", f"{_JITTER} stride time", "timing_variability"
+    ): (lambda *feet: sum(50 * foot.change["stride_time"] / foot.mean["stride_time"] for foot in feet)),
+    Feature("swing_time_jitter_pct", "%", "swing time irregularity", f"{_JITTER} swing time", "timing_variability"): (
+        lambda *feet: sum(50 * foot.change["swing_time"] / foot.mean["swing_time"] for foot in feet)
+    ),
+    Feature(
+        "short_swing_pct", "%", "swing share of the worse leg", "The lesser of the feet's swing shares", "rhythm"
+    ): (lambda *feet: min(foot.mean["swing"] for foot in feet)),
+}
+# The disease starts on one side, which the mean of both feet half hides.
+_WORSE_SOLE: dict[Feature, Formula] = {
+    Feature(
+        "worse_landing_pct",
+        "%",
+        "flat-footedness of the worse foot",
+        "The greater of the feet's cop_forward_landing_pct",
+        "roll_over",
+    ): lambda *feet: max(foot.mean["cop_forward_landing"] for foot in feet),
+    Feature(
+        "worse_loading_pct",
+        "%",
+        "flat-footedness of the worse foot after landing",
+        "The greater of the feet's cop_forward_loading_pct",
+        "roll_over",
+    ): lambda *feet: max(foot.mean["cop_forward_loading"] for foot in feet),
+    Feature(
+        "worse_heel_peak_bw",
+        "BW",
+        "heel force of the worse foot",
+        "The lesser of the feet's even_heel_peak_bw",
+        "foot_loading",
+    ): lambda *feet: min(foot.mean["even_heel_peak"] for foot in feet),
 }
 
 
@@ -129,11 +164,16 @@ def _features_of(measure: Measure) -> dict[Feature, Formula]:
     return formulas
 
 
+def _of_measures(measures: Iterable[Measure]) -> dict[Feature, Formula]:
+    return {feature: formula for measure in measures for feature, formula in _features_of(measure).items()}
+
+
 FEATURES: dict[Layout, dict[Feature, Formula]] = {
-    layout: _WHOLE_WALK | {feature: formula for each in measures for feature, formula in _features_of(each).items()}
-    for layout, measures in MEASURES.items()
+    "total_force": _WHOLE_WALK | _of_measures(MEASURES["total_force"]),
+    "sensors16": _WHOLE_WALK | _of_measures(MEASURES["sensors16"]) | _WORSE_SOLE,
 }
 BY_NAME = {feature.name: feature for feature in FEATURES["sensors16"]}
+_FOLLOW_GAIN = _of_measures(measure for measure in MEASURES["sensors16"] if measure.follows_gain)
 
 
 def group_labels(names: Sequence[str]) -> dict[str, str]:
@@ -144,3 +184,8 @@ def group_labels(names: Sequence[str]) -> dict[str, str]:
 
 def feature_names(layout: Layout) -> list[str]:
     return [feature.name for feature in FEATURES[layout]]
+
+
+def model_inputs(layout: Layout) -> list[str]:
+    """The features that training gives the models: those that neither foot's gain can change."""
+    return [feature.name for feature in FEATURES[layout] if feature not in _FOLLOW_GAIN]

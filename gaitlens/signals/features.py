@@ -18,5 +18,5 @@ def _measure_foot(walk: Walk, foot: int) -> Foot:
     stances = Stances(walk, foot)
     by_stride = {measure.stem: measure.formula(stances) for measure in MEASURES[walk.layout]}
     values = np.array(list(by_stride.values()))
-    means, deviations = values.mean(axis=1).tolist(), values.std(axis=1, ddof=1).tolist()
-    return Foot(dict(zip(by_stride, means, strict=True)), dict(zip(by_stride, deviations, strict=True)))
+    statistics = values.mean(axis=1), values.std(axis=1, ddof=1), np.abs(np.diff(values)).mean(axis=1)
+    return Foot(*(dict(zip(by_stride, each.tolist(), strict=True)) for each in statistics))

@@ -14,6 +14,8 @@ _OUTWARD_PCT, _FORWARD_PCT = 100 * np.array([place[1:] for place in SENSOR_PLACE
 _ZONES = np.repeat(np.eye(3, dtype=np.float32), (3, 2, 3), axis=1)
 # Keeps ratios finite where a foot is all but unloaded.
 _LEAST_FORCE_BW = 0.01
+_LEAST_SENSOR_FORCE_BW = 1e-4
+_SWING_POINTS = 12
 
 
 class Stances:
@@ -28,6 +30,18 @@ class Stances:
         self.valley_bw: Floats = self.total_bw[10:14].mean(axis=0)
         self.second_peak_bw: Floats = self.total_bw[14:].max(axis=0)
         self.slope_bw_per_s: Floats = np.diff(self.total_bw, axis=0) * STANCE_POINTS / self.stance_time_s
+        # What would make this foot carry half the weight, and so cancels its sensors' gain.
+        self.evening = 0.5 / float(
+            np.mean(self.total_bw.mean(axis=0) * self.stance_time_s / self.strides.stride_time_s)
+        )
+        swing_bw = walk.totals_only().curves(foot, self.strides.toe_off_s, self.strides.end_s, _SWING_POINTS)[0]
+        self.swing_quarters_bw: Floats = swing_bw.reshape(4, _SWING_POINTS // 4, -1).mean(axis=1) - swing_bw.min(axis=0)
+
+    @cached_property
+    def early_shares_pct(self) -> Floats:
+        """(8 sensors, strides): how much of each sensor's load comes in the first sixth of the stance."""
+        load = np.maximum(self.sensors_bw * self.evening, 0) + _LEAST_SENSOR_FORCE_BW
+        return np.asarray(100 * load[:, :4].sum(axis=1) / load.sum(axis=1))
 
     @cached_property
     def load_shares_pct(self) -> Floats:

@@ -4,7 +4,7 @@ A released name keeps its formula for good, because stored bundles and rule file
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,11 @@ class Measure:
     # Both feet have the same stride time, for one, so its difference would be noise.
     sided: bool = True
 
+    @property
+    def follows_gain(self) -> bool:
+        """Whether it changes when one foot's sensors read higher than the other's."""
+        return self.unit.startswith("BW") and not self.stem.startswith("even_")
+
 
 STANCE_PARTS = ("landing", "loading", "early midstance", "late midstance", "heel rise", "push-off")
 _ALONG = "from the heel (0) to the toes (100)"
@@ -37,6 +42,7 @@ _FORWARD_LABELS = (
     "forefoot weight at heel rise",
     "weight on the toes at push-off",
 )
+_EVENED = "with each foot scaled to carry half the weight"
 _SCALES = {"forward": _ALONG, "outward": "from the inner edge (-100) to the outer (100)"}
 
 
@@ -63,7 +69,33 @@ def _pressure_centre(axis: str, sixth: int) -> Measure:
     )
 
 
-TOTAL_FORCE_MEASURES = (
+def _early_load(sensor: int) -> Measure:
+    return Measure(
+        f"early_load_{sensor + 1}",
+        "%",
+        f"early loading of the {SENSOR_PLACES[sensor][0]}",
+        f"Share of sensor {sensor + 1}'s load that comes in the first sixth of the stance",
+        "roll",
+        lambda foot: foot.early_shares_pct[sensor],
+    )
+
+
+def _with_evened(*measures: Measure) -> tuple[Measure, ...]:
+    """Adds a twin of each force that no foot's gain can change."""
+
+    def twin(measure: Measure) -> Measure:
+        return replace(
+            measure,
+            stem=f"even_{measure.stem}",
+            description=f"{measure.description}, {_EVENED}",
+            formula=lambda foot: foot.evening * measure.formula(foot),
+        )
+
+    raw = [replace(each, label=f"{each.label} as measured") if each.follows_gain else each for each in measures]
+    return (*raw, *(twin(measure) for measure in measures if measure.follows_gain))
+
+
+TOTAL_FORCE_MEASURES = _with_evened(
     Measure(
         "stride_time",
         "s",
@@ -148,8 +180,24 @@ TOTAL_FORCE_MEASURES = (
         "force",
         lambda foot: STANCE_PCT @ foot.total_bw / foot.total_bw.sum(axis=0),
     ),
+    Measure(
+        "even_lift_off",
+        "BW",
+        "force lingering after toe-off",
+        f"Force in the first quarter of the swing, over its least, {_EVENED}",
+        "force",
+        lambda foot: foot.evening * foot.swing_quarters_bw[0],
+    ),
+    Measure(
+        "even_touchdown",
+        "BW",
+        "force just before heel strike",
+        f"Force in the last quarter of the swing, over its least, {_EVENED}",
+        "force",
+        lambda foot: foot.evening * foot.swing_quarters_bw[3],
+    ),
 )
-SENSOR_MEASURES = (
+SENSOR_MEASURES = _with_evened(
     *map(_load_share, range(len(SENSOR_PLACES))),
     Measure(
         "heel_peak",
@@ -224,6 +272,7 @@ SENSOR_MEASURES = (
         "roll",
         lambda foot: foot.advance_pct.max(axis=0),
     ),
+    *map(_early_load, range(4, len(SENSOR_PLACES))),
 )
 
 
