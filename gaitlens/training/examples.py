@@ -1,7 +1,9 @@
 """Labelled walks with their features, computed once. Nothing here learns, so folds can share it."""
 
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +14,15 @@ from gaitlens.models.similarity import walk_granules
 from gaitlens.reading.recording import Layout, Recording
 from gaitlens.runtime.manifest import Task
 from gaitlens.signals import quality
+from gaitlens.signals.devices import random_device
 from gaitlens.signals.features import compute_features
 from gaitlens.signals.measures import gait_measures
 from gaitlens.signals.walk import Walk, find_walk
 from gaitlens.training.cohort import LabelledWalk, Person, Tell
 
 CROP_S = 30
+SIMULATED_DEVICES = 4
+_SIMULATED_S = 60
 
 
 @dataclass(frozen=True)
@@ -35,15 +40,19 @@ class Measured:
 
 @dataclass(frozen=True)
 class Example(LabelledWalk):
-    """`crops` are 30 s parts, which teach the models what a short walk looks like."""
+    """`crops` are 30 s parts, which teach the models what a short walk looks like.
+
+    `elsewhere` has the features of other parts as simulated devices would have recorded them.
+    """
 
     walk: Walk
     whole: Measured
     crops: list[Measured]
     halves: list[Measured]
+    elsewhere: list[dict[str, float]]
 
 
-def prepare(walks: Iterable[LabelledWalk], tell: Tell = lambda _: None) -> list[Example]:
+def prepare(walks: Iterable[LabelledWalk], tell: Tell = lambda _: None, augment: bool = True) -> list[Example]:
     """Measure each walk, and leave out, by name, those that the service would not classify."""
     examples = []
     for labelled in walks:
@@ -53,10 +62,13 @@ def prepare(walks: Iterable[LabelledWalk], tell: Tell = lambda _: None) -> list[
         except RefusalError as refusal:
             tell(f"{labelled.name} is left out. {refusal.message}")
             continue
-        starts_s = np.linspace(0, length_s - CROP_S, 3 if length_s > 1.2 * CROP_S else 0)
+        starts_s = np.linspace(0, length_s - CROP_S, 3 if augment and length_s > 1.2 * CROP_S else 0)
         crops = _measure_parts(recording.between(start_s, start_s + CROP_S) for start_s in starts_s)
         halves = _measure_parts(halves_of(recording))
-        examples.append(Example(**vars(labelled), walk=walk, whole=_measure(walk), crops=crops, halves=halves))
+        elsewhere = _on_simulated_devices(recording) if augment else []
+        examples.append(
+            Example(**vars(labelled), walk=walk, whole=_measure(walk), crops=crops, halves=halves, elsewhere=elsewhere)
+        )
     if len({example.walk.layout for example in examples}) > 1:
         tell("Some walks have one force a foot, so only the total-force models are trained.")
     return examples
@@ -68,6 +80,11 @@ def usable_walk(recording: Recording) -> Walk:
     if faults := quality.find_faults(recording, walk):
         raise RefusalError(faults[0].code, faults[0].message)
     return walk
+
+
+def own_generator(recording: Recording, purpose: str) -> np.random.Generator:
+    """Seeded by the forces, so that a walk's draws do not depend on which other walks there are."""
+    return np.random.default_rng(zlib.crc32(purpose.encode() + recording.force[..., :1000].tobytes()))
 
 
 def halves_of(recording: Recording) -> list[Recording]:
@@ -99,17 +116,29 @@ class FeatureTable:
     people: list[Person]
 
 
-def feature_table(examples: Sequence[Example], names: Sequence[str], task: Task, crops: bool = True) -> FeatureTable:
-    rows = [
-        (example.person, part)
-        for example in examples
-        if class_of(example.person, task) is not None
-        for part in (example.whole, *(example.crops if crops else ()))
+def feature_table(
+    examples: Sequence[Example], names: Sequence[str], task: Task, crops: bool = True, simulated_share: float = 0
+) -> FeatureTable:
+    """Each person's rows weigh one together, of which `simulated_share` goes to simulated devices."""
+    labelled = [example for example in examples if class_of(example.person, task) is not None]
+    real = [(each.person, part.features) for each in labelled for part in (each.whole, *(each.crops if crops else ()))]
+    simulated = [(each.person, features) for each in labelled if simulated_share for features in each.elsewhere]
+    people = [person for person, _ in real + simulated]
+    weights = np.r_[
+        (1 - simulated_share) * equal_weights(people[: len(real)]), simulated_share * equal_weights(people[len(real) :])
     ]
-    people = [person for person, _ in rows]
-    values = np.array([[part.features[name] for name in names] for _, part in rows])
+    values = np.array([[features[name] for name in names] for _, features in real + simulated])
     classes = np.array([class_of(person, task) for person in people])
-    return FeatureTable(list(names), values, classes, equal_weights(people), people)
+    return FeatureTable(list(names), values, classes, weights, people)
+
+
+def _on_simulated_devices(recording: Recording) -> list[dict[str, float]]:
+    rng, rows = own_generator(recording, "training"), []
+    for start_s in np.linspace(0, max(recording.duration_s - _SIMULATED_S, 0), SIMULATED_DEVICES):
+        part = random_device(rng).rerecord(recording.between(start_s, start_s + _SIMULATED_S))
+        with suppress(RefusalError):  # as for any other part
+            rows.append(compute_features(usable_walk(part)))
+    return rows
 
 
 def _measure(walk: Walk) -> Measured:

@@ -15,7 +15,7 @@ from gaitlens.runtime.devices import devices_of
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import LayoutSpec, Manifest, ModelName, Task, TaskSpec, Training, Validation
 from gaitlens.runtime.predictors import PREDICTORS, Observation
-from gaitlens.signals.catalogue import FEATURES, feature_names
+from gaitlens.signals.catalogue import FEATURES, model_inputs
 from gaitlens.signals.simulator import fit_template
 from gaitlens.training import fuzzy, references
 from gaitlens.training.calibration import conformal_floors, fit_calibration
@@ -23,7 +23,7 @@ from gaitlens.training.cohort import can_learn_stages, require_enough
 from gaitlens.training.examples import Example, class_of, feature_table, layouts_of
 from gaitlens.training.jobs import OnProgress, run_jobs
 from gaitlens.training.metrics import diagnosis_figures, severity_figures, summarise_validation
-from gaitlens.training.settings import Settings
+from gaitlens.training.settings import VOTERS, Settings
 from gaitlens.training.splits import deal_folds, split
 
 Slot = tuple[Layout, Task]
@@ -54,10 +54,13 @@ def fit_bundle(
     version: str = "custom",
     workers: int | None = 1,
     on_progress: OnProgress = lambda done, total: None,
+    layouts: Sequence[Layout] = (),
 ) -> Fit:
     """The models are fitted on everyone. Calibration comes from refits that each leave some people out."""
-    layouts, people = layouts_of(examples), {example.person for example in examples}
-    tasks: list[Task] = ["diagnosis", "severity"] if can_learn_stages(people) else ["diagnosis"]
+    layouts, people = layouts or layouts_of(examples), {example.person for example in examples}
+    tasks: list[Task] = (
+        ["diagnosis", "severity"] if can_learn_stages(people) and not settings.consensus_only else ["diagnosis"]
+    )
     slots = [(layout, task) for layout in layouts for task in tasks]
     folds = [frozenset[str](), *deal_folds(people, settings.inner_folds, settings.seed)]
     jobs = {
@@ -70,7 +73,7 @@ def fit_bundle(
         on_progress(len(fitted), len(jobs))
     refits = [(fitted[str(i)], split(examples, fold)[1]) for i, fold in enumerate(folds) if fold]
     unseen = {slot: _unseen_scores(slot, refits) for slot in slots}
-    specs = {slot: _task_spec(fitted["0"][slot], unseen[slot], settings) for slot in slots}
+    specs = {slot: _task_spec(fitted["0"][slot], unseen[slot], slot[1]) for slot in slots}
     manifest = Manifest(
         version=version,
         files={},
@@ -114,15 +117,7 @@ def _fit_without(
         # Both layouts share one pair of models where they read the same features.
         stem = f"{chosen.inputs}_{task}"
         if stem not in by_stem:
-            table = feature_table(examples, feature_names(chosen.inputs), task)
-            rules, felm = (
-                fuzzy.fit_it2_fnn(table, chosen, settings.seed),
-                fuzzy.fit_ml_it2_felm(table, chosen, settings.seed),
-            )
-            by_stem[stem] = {
-                "it2_fnn": fuzzy.export_it2_fnn(table, *rules, f"{stem}_it2_fnn"),
-                "ml_it2_felm": fuzzy.export_ml_it2_felm(table, felm, task, f"{stem}_ml_it2_felm"),
-            }
+            by_stem[stem] = fuzzy.fit_fuzzy_pair(examples, task, chosen, settings.seed)
         models[layout, task] = dict(by_stem[stem])
     if ("sensors16", "diagnosis") in slots:
         from gaitlens.training.networks import fit_networks  # needs torch
@@ -153,14 +148,16 @@ def _unseen_scores(slot: Slot, refits: Sequence[tuple[Models, Sequence[Example]]
     return UnseenScores(np.array(classes), {name: np.array([row[name] for row in rows]) for name in rows[0]})
 
 
-def _task_spec(models: Mapping[ModelName, fuzzy.Exported], unseen: UnseenScores, settings: Settings) -> TaskSpec:
-    voters = [name for name in settings.voters if name in models]
+def _task_spec(models: Mapping[ModelName, fuzzy.Exported], unseen: UnseenScores, task: Task) -> TaskSpec:
+    voters = [name for name in VOTERS[task] if name in models]
     consensus = fit_calibration(unseen.of(voters), unseen.classes)
+
+    def measured(name: ModelName) -> dict[str, object]:
+        healthy_score = float(np.median(unseen.scores[name][unseen.classes == 0])) if task == "diagnosis" else None
+        return {"calibration": fit_calibration(unseen.of([name]), unseen.classes), "healthy_score": healthy_score}
+
     return TaskSpec(
-        models={
-            name: exported.spec.model_copy(update={"calibration": fit_calibration(unseen.of([name]), unseen.classes)})
-            for name, exported in models.items()
-        },
+        models={name: exported.spec.model_copy(update=measured(name)) for name, exported in models.items()},
         voters=voters,
         consensus=consensus,
         floors=conformal_floors(consensus.probabilities(unseen.of(voters)), unseen.classes),
@@ -174,10 +171,8 @@ def _layout_spec(
     unseen: Mapping[Slot, UnseenScores],
     folds: int,
 ) -> LayoutSpec:
-    table, healthy = (
-        feature_table(examples, feature_names(layout), "diagnosis"),
-        references.fit_healthy(examples, layout),
-    )
+    table = feature_table(examples, model_inputs(layout), "diagnosis")
+    healthy = references.with_contrast(references.fit_healthy(examples, layout), examples, layout)
     tasks = {task: spec for (own, task), spec in specs.items() if own == layout}
     return LayoutSpec(
         features=table.names,
@@ -188,6 +183,7 @@ def _layout_spec(
         healthy=healthy,
         stride_noise=references.fit_stride_noise(examples, layout, healthy),
         validation=_training_validation(tasks, {task: unseen[layout, task] for task in tasks}, folds),
+        background={task: fuzzy.rule_background(examples, layout, task) for task in tasks},
     )
 
 

@@ -1,10 +1,12 @@
-"""The two fuzzy models: fitted on a feature table, and exported with what their explanations need."""
+"""The two fuzzy models: fitted on the walks' features, and exported with what their explanations need."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import rankdata
 from sklearn.cluster import KMeans
+from sklearn.preprocessing import scale
 
 from gaitlens.arrays import Floats
 from gaitlens.converters.ml_it2_felm import export_coalitions
@@ -13,15 +15,18 @@ from gaitlens.explain.rules import RuleBase, describe_learned_rules
 from gaitlens.explain.shapley import coalitions
 from gaitlens.explain.wording import class_wording
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
-from gaitlens.models.tabular import balance
-from gaitlens.runtime.manifest import CLASSES, ModelSpec, Task
-from gaitlens.signals.catalogue import BY_NAME, group_labels
-from gaitlens.training.examples import FeatureTable
-from gaitlens.training.settings import FuzzySettings
+from gaitlens.models.selection import MOST_ALIKE, select_columns
+from gaitlens.reading.recording import Layout
+from gaitlens.runtime.manifest import CLASSES, ModelName, ModelSpec, Task
+from gaitlens.signals.catalogue import BY_NAME, feature_names, group_labels, model_inputs
+from gaitlens.training.examples import Example, FeatureTable, feature_table
+from gaitlens.training.settings import SIMULATED_SHARE, FuzzySettings
+from gaitlens.training.teacher import Lesson, Teacher, make_lesson
 
 # Background rows for each class. Exact Shapley values cost one model run a row and coalition.
 _IT2_FNN_BACKGROUND = 8
 _ML_IT2_FELM_BACKGROUND = 2
+_FELM_CLIP = 0.08
 
 
 @dataclass(frozen=True)
@@ -33,20 +38,59 @@ class Exported:
     source: object
 
 
-def fit_it2_fnn(table: FeatureTable, settings: FuzzySettings, seed: int) -> tuple[IT2FNNClassifier, list[int]]:
+def fit_fuzzy_pair(
+    examples: Sequence[Example], task: Task, settings: FuzzySettings, seed: int
+) -> dict[ModelName, Exported]:
+    """Both learn from one teacher, on the features that no foot's gain can change."""
+    names, stem = model_inputs(settings.inputs), f"{settings.inputs}_{task}"
+    table = feature_table(examples, names, task, simulated_share=SIMULATED_SHARE)
+    real = feature_table(examples, names, task)
+    teacher = Teacher(table, settings.teacher_penalty)
+    lesson = make_lesson(table, teacher, settings.lesson_rows, settings.jitter, seed)
+    return {
+        "it2_fnn": _export_it2_fnn(real, *_fit_it2_fnn(real, lesson, settings, seed), f"{stem}_it2_fnn"),
+        "ml_it2_felm": _export_ml_it2_felm(
+            real, _fit_ml_it2_felm(table, lesson, settings, seed), task, f"{stem}_ml_it2_felm"
+        ),
+    }
+
+
+def rule_background(examples: Sequence[Example], layout: Layout, task: Task) -> dict[str, list[float]]:
+    """IT2-FNN's kind of background, for every feature that edited rules might read."""
+    table = feature_table(examples, feature_names(layout), task)
+    rows = np.array(_background(table, list(range(len(table.names))), _IT2_FNN_BACKGROUND))
+    return dict(zip(table.names, rows.T.round(6).tolist(), strict=True))
+
+
+def _fit_it2_fnn(
+    real: FeatureTable, lesson: Lesson, settings: FuzzySettings, seed: int
+) -> tuple[IT2FNNClassifier, list[int]]:
     """The model, and the table's columns that it reads."""
-    columns = select_features(table, settings.rule_features, settings.selection_penalty)
-    model = IT2FNNClassifier(**settings.it2_fnn, class_weight="balanced", random_state=seed)
-    model.fit(table.values[:, columns], table.classes, table.weights)
-    return model_of(rule_base_of(model)), columns
+    # Jitter hides how alike two features are, so twins are weeded out on the real walks, the weaker of each pair.
+    ranks = scale(rankdata(real.values, axis=0))
+    alike = np.abs(ranks.T @ ranks) / len(ranks) > MOST_ALIKE
+    candidates = np.arange(len(real.names))
+    while True:
+        columns = candidates[select_columns(lesson.values[:, candidates], lesson.probabilities, settings.rule_features)]
+        twins = np.argwhere(np.triu(alike[np.ix_(columns, columns)], 1))
+        if not len(twins):
+            break
+        pair = columns[twins[0]]
+        weaker = pair[1 - select_columns(lesson.values[:, pair], lesson.probabilities, 1)[0]]
+        candidates = candidates[candidates != weaker]
+    model = IT2FNNClassifier(**settings.it2_fnn, random_state=seed)
+    model.fit(*Lesson(lesson.values[:, columns], lesson.probabilities).as_weighted_rows())
+    return model_of(rule_base_of(model.reduced())), columns[model.used_features_].tolist()
 
 
-def fit_ml_it2_felm(table: FeatureTable, settings: FuzzySettings, seed: int) -> MLIT2FELMClassifier:
-    model = MLIT2FELMClassifier(**settings.ml_it2_felm, class_weight="balanced", random_state=seed)
-    return model.fit(table.values, table.classes, table.weights)
+def _fit_ml_it2_felm(table: FeatureTable, lesson: Lesson, settings: FuzzySettings, seed: int) -> MLIT2FELMClassifier:
+    # The model clips to the range that it saw, so this keeps a feature's long tail from drowning the rest.
+    limits = np.quantile(table.values, [_FELM_CLIP, 1 - _FELM_CLIP], axis=0)
+    model = MLIT2FELMClassifier(**settings.ml_it2_felm, random_state=seed)
+    return model.fit(*Lesson(lesson.values.clip(*limits), lesson.probabilities).as_weighted_rows())
 
 
-def export_it2_fnn(table: FeatureTable, model: IT2FNNClassifier, columns: list[int], stem: str) -> Exported:
+def _export_it2_fnn(table: FeatureTable, model: IT2FNNClassifier, columns: list[int], stem: str) -> Exported:
     spec = ModelSpec(
         file=f"{stem}.onnx",
         features=[table.names[i] for i in columns],
@@ -56,7 +100,7 @@ def export_it2_fnn(table: FeatureTable, model: IT2FNNClassifier, columns: list[i
     return Exported(spec, {spec.file: export_table_graph(model).SerializeToString()}, model)
 
 
-def export_ml_it2_felm(table: FeatureTable, model: MLIT2FELMClassifier, task: Task, stem: str) -> Exported:
+def _export_ml_it2_felm(table: FeatureTable, model: MLIT2FELMClassifier, task: Task, stem: str) -> Exported:
     classes = class_wording(CLASSES[task])
     conclusions = [f"lean {classes[k]}" for k in model.consequents_.argmax(axis=1)]
     firing = model.firing_strengths(table.values)[:, 1]
@@ -67,7 +111,9 @@ def export_ml_it2_felm(table: FeatureTable, model: MLIT2FELMClassifier, task: Ta
         coalition_file=f"{stem}_coalitions.onnx",
         features=table.names,
         background=_background(table, list(range(len(table.names))), _ML_IT2_FELM_BACKGROUND),
-        rule_texts=describe_learned_rules(table.values, firing, conclusions, [BY_NAME[name] for name in table.names]),
+        rule_texts=describe_learned_rules(
+            table.values, firing, conclusions, [BY_NAME[name] for name in table.names], numbers=False
+        ),
     )
     graphs = {
         spec.file: export_table_graph(model, precision="single"),
@@ -94,26 +140,6 @@ def model_of(base: RuleBase) -> IT2FNNClassifier:
         setattr(model, f"{name}_", np.array(values))
     model.classes_, model.n_features_in_ = np.arange(len(base.consequents[0])), len(base.centres[0])
     return model
-
-
-def select_features(table: FeatureTable, count: int, penalty: float) -> list[int]:
-    """Forward selection by the variance of the class that a ridge regression explains.
-
-    The penalty trades each feature's own strength against its overlap with those already chosen.
-    """
-    weights = balance(table.classes, table.weights)
-    columns = np.c_[table.values.clip(*np.quantile(table.values, [0.05, 0.95], axis=0)), table.classes]
-    covariance = np.cov(columns.T, aweights=weights)
-    deviation = np.sqrt(np.diag(covariance)) + 1e-12
-    remaining = covariance / np.outer(deviation, deviation) + penalty * np.diag(np.r_[np.ones(len(table.names)), 0])
-    chosen: list[int] = []
-    for _ in range(count):
-        gain = remaining[-1, :-1] ** 2 / np.maximum(np.diag(remaining)[:-1], 1e-12)
-        gain[chosen] = -1
-        best = int(gain.argmax())
-        chosen.append(best)
-        remaining = remaining - np.outer(remaining[best], remaining[best]) / remaining[best, best]
-    return chosen
 
 
 def _background(table: FeatureTable, columns: list[int], each_class: int) -> list[list[float]]:

@@ -3,7 +3,7 @@
 AUC and kappa are computed here because scikit-learn's input checks would take most of a bootstrap's time.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, get_args
 
 import numpy as np
@@ -26,21 +26,33 @@ def quadratic_kappa(truth: Ints, said: Ints) -> float:
     return float(1 - np.mean((truth - said) ** 2) / by_chance) if by_chance else 0.0
 
 
+def spearman(truth: Floats, said: Floats) -> float:
+    """Zero where either is constant, as a resample of a small group can be."""
+    ranks = [
+        np.searchsorted(np.sort(each), each, "left") + np.searchsorted(np.sort(each), each, "right")
+        for each in (truth, said)
+    ]
+    return float(np.corrcoef(ranks)[0, 1]) if all(np.ptp(each) for each in ranks) else 0.0
+
+
 def diagnosis_figures(patient: Ints, probability: Floats) -> Figures:
-    """At a threshold of 0.5. The Brier score weights both classes equally, as the calibration does."""
+    """At a threshold of 0.5. The Brier score weights both classes equally, as the calibration does.
+
+    `probability` is (people,), or (fold seeds, people), and then each figure is the mean over the seeds.
+    """
     if len(set(patient.tolist())) < 2:
         return {"people": len(patient)}
 
     def measure(rows: Ints) -> dict[str, float]:
-        truth, chance = patient[rows], probability[rows]
-        sensitivity, specificity = np.mean(chance[truth == 1] >= 0.5), np.mean(chance[truth == 0] < 0.5)
-        brier = (np.mean((1 - chance[truth == 1]) ** 2) + np.mean(chance[truth == 0] ** 2)) / 2
+        truth, chances = patient[rows], np.atleast_2d(probability)[:, rows]
+        ill, well = chances[:, truth == 1], chances[:, truth == 0]
+        sensitivity, specificity = np.mean(ill >= 0.5), np.mean(well < 0.5)
         return {
-            "auc": auc(truth, chance),
+            "auc": sum(auc(truth, chance) for chance in chances) / len(chances),
             "balanced_accuracy": float(sensitivity + specificity) / 2,
             "sensitivity": float(sensitivity),
             "specificity": float(specificity),
-            "brier": float(brier),
+            "brier": float(np.mean((1 - ill) ** 2) + np.mean(well**2)) / 2,
         }
 
     return with_intervals(measure, patient)
@@ -72,7 +84,9 @@ def with_intervals(measure: Callable[[Ints], dict[str, float]], classes: Ints) -
     return figures
 
 
-def summarise_validation(method: str, diagnosis: Mapping[str, Figures], severity: Figures | None) -> Validation:
+def summarise_validation(
+    method: str, diagnosis: Mapping[str, Figures], severity: Figures | None, inconclusive: Sequence[float] | None = None
+) -> Validation:
     """What a bundle states about itself, from each model's figures and the consensus's."""
     together = diagnosis["consensus"]
     return Validation(
@@ -81,5 +95,11 @@ def summarise_validation(method: str, diagnosis: Mapping[str, Figures], severity
         auc_interval=together["auc"][1:],
         model_aucs={name: figures["auc"][0] for name, figures in diagnosis.items() if name in get_args(ModelName)},
         severity_kappa=severity["kappa"][0] if severity else None,
+        inconclusive_share=inconclusive[0] if inconclusive else None,
+        inconclusive_interval=(inconclusive[1], inconclusive[2]) if inconclusive else None,
         **{name: together[name][0] for name in ("auc", "balanced_accuracy", "sensitivity", "specificity")},
     )
+
+
+def mean_of(flags: Sequence[Any]) -> float | None:
+    return round(float(np.mean(flags)), 4) if len(flags) else None

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
 from gaitlens.arrays import Floats
 from gaitlens.models.similarity import similarity
@@ -12,6 +13,7 @@ from gaitlens.runtime.progress import MEASURES
 from gaitlens.signals.catalogue import feature_names
 from gaitlens.signals.measures import GAIT_MEASURES
 from gaitlens.training.examples import Example, Measured
+from gaitlens.training.metrics import auc
 
 _RANGE_QUANTILES = (0.002, 0.998)
 _FLAGGED_SHARE = 0.02
@@ -29,6 +31,22 @@ def fit_healthy(examples: Sequence[Example], layout: Layout) -> HealthyReference
         granules=average.round(5).tolist(),
         similarity_percentiles=np.percentile(scores, np.arange(101)).tolist(),
         cycle_band_bw=np.quantile(cycles, [0.05, 0.5, 0.95], axis=0).astype(float).round(4).tolist(),
+    )
+
+
+def with_contrast(healthy: HealthyReference, examples: Sequence[Example], layout: Layout) -> HealthyReference:
+    """Adds what calibration lines a device up with, and the side on which patients lie."""
+    scored, names = [example for example in examples if example.scored], feature_names(layout)
+    values = np.array([[example.whole.features[name] for name in names] for example in scored])
+    patient = np.array([example.person.patient for example in scored], dtype=int)
+    quartiles = np.quantile(values[patient == 0], [0.25, 0.5, 0.75], axis=0).T.tolist()
+    # Two normal distributions d deviations apart have an AUC of Phi(d / root 2).
+    effects = np.sqrt(2) * ndtri(np.clip([auc(patient, column) for column in values.T], 0.01, 0.99))
+    return healthy.model_copy(
+        update={
+            "quartiles": dict(zip(names, map(tuple, quartiles), strict=True)),
+            "effects": dict(zip(names, effects.round(3).tolist(), strict=True)),
+        }
     )
 
 
