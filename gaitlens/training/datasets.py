@@ -18,6 +18,7 @@ WALK_FILE = re.compile(r"(?P<person>(?P<study>Ga|Ju|Si)(?P<group>Co|Pt)\d\d)_(?P
 _PATIENT = ("1", "1.0", "true", "yes", "pd", "pt", "patient", "parkinsonian", "parkinson", "parkinsons", "parkinson's")
 _CONTROL = ("0", "0.0", "false", "no", "co", "hc", "control", "healthy", "typical")
 _MODIFIED_STAGES = (0, 1, 1.5, 2, 2.5, 3, 4, 5)
+_LIST_START_BYTES = 2**14
 _REQUIRED = ("file", "subject", "label")
 
 
@@ -25,7 +26,7 @@ def load_walks(data: Path, options: ReadOptions | None = None, tell: Tell = lamb
     if not data.exists():
         raise RefusalError("unreadable_file", f"{data} does not exist. Give a folder, a zip or a CSV of walks.", 400)
     physionet = data.is_dir() or zipfile.is_zipfile(data)
-    return drop_duplicates(list(_physionet(data) if physionet else _listed(data, options)), tell)
+    return drop_duplicates(list(_physionet(data) if physionet else listed_walks(data, options)), tell)
 
 
 def _physionet(data: Path) -> Iterator[LabelledWalk]:
@@ -57,13 +58,26 @@ def _physionet(data: Path) -> Iterator[LabelledWalk]:
         yield LabelledWalk(match[0], person, _read(match[0], files[match[0]].read_bytes(), None), match["walk"] == "01")
 
 
-def read_cohort_list(listing: Path) -> Iterator[tuple[str, Person]]:
-    """Each row's file, as the list spells it, and its person. No walk is read."""
+def is_cohort_list(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return next(read_listing(file.read(_LIST_START_BYTES), ("file",)), None) is not None
+    except (OSError, RefusalError):
+        return False
+
+
+def read_cohort_list(listing: Path, label: str | None = None) -> Iterator[tuple[str, Person]]:
+    """Each row's file, as the list spells it, and its person. No walk is read.
+
+    With a `label` for the rows to take, the list needs no column but `file`.
+    """
     people: dict[str, Person] = {}
     owners: dict[Path, tuple[int, Person]] = {}
-    for line, row in read_listing(load(listing, "cohort list"), _REQUIRED, "cohort list"):
+    for line, row in read_listing(load(listing, "cohort list"), ("file",) if label else _REQUIRED, "cohort list"):
         try:
-            person = _person(row)
+            person = _person({"subject": row.get("file", ""), "label": label} | row if label else row)
             known = people.setdefault(person.id.casefold(), person)
             if (known.patient, known.stage) != (person.patient, person.stage):
                 raise ValueError("this subject has another label or stage on an earlier line")
@@ -79,10 +93,10 @@ def listed_path(listing: Path, cell: str) -> Path:
     return listing.parent / cell.replace("\\", "/")
 
 
-def _listed(listing: Path, options: ReadOptions | None) -> Iterator[LabelledWalk]:
+def listed_walks(listing: Path, options: ReadOptions | None, label: str | None = None) -> Iterator[LabelledWalk]:
     """A person's first row is the walk that is scored."""
     seen: set[Person] = set()
-    for file, person in list(read_cohort_list(listing)):
+    for file, person in list(read_cohort_list(listing, label)):
         yield LabelledWalk(file, person, _read(file, listed_path(listing, file), options), scored=person not in seen)
         seen.add(person)
 

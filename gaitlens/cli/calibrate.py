@@ -1,0 +1,110 @@
+"""`gaitlens calibrate`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gaitlens.cli.options import AsJson, BundleFlag, console, errors, show, with_read_flags
+from gaitlens.errors import RefusalError
+
+if TYPE_CHECKING:
+    from gaitlens.reading.options import ReadOptions
+    from gaitlens.training.cohort import LabelledWalk
+    from gaitlens.training.device_report import Ages, CalibrationReport
+
+
+@with_read_flags
+def calibrate(
+    healthy: Annotated[
+        list[str],
+        typer.Argument(help="Walks of ten or more healthy people, one each: files, folders or a cohort list."),
+    ],
+    out: Annotated[Path, typer.Option(help="A new folder for the bundle.")],
+    options: "ReadOptions",
+    patients: Annotated[
+        list[str] | None, typer.Option(help="Patients' walks, to see how many are found. They change nothing.")
+    ] = None,
+    as_json: AsJson = False,
+    bundle: BundleFlag = None,
+) -> None:
+    """Write a bundle that labels walks from your own device, which --device names. It needs no patients."""
+    from gaitlens.reading.devices import device_name
+    from gaitlens.runtime.bundle import require_free
+    from gaitlens.runtime.loading import load_pipeline
+    from gaitlens.training import device_bundle
+    from gaitlens.training.cohort import drop_duplicates
+    from gaitlens.training.device_report import report_on
+    from gaitlens.training.examples import prepare
+
+    device = device_name(options.device)
+    if device is None:
+        raise RefusalError("bad_option", "Give the device a name, such as --device our-insole.")
+    require_free(out)
+    parent = load_pipeline(bundle)
+    # Read without the name, so that the bundle also knows these files by what their content shows.
+    options = options.model_copy(update={"device": None})
+    subjects: list[str] = []
+    with errors.status("Reading the walks"):
+        walks = [*_gather(healthy, False, options, subjects), *_gather(patients or [], True, options, [])]
+        examples = prepare(drop_duplicates(walks, errors.print), errors.print, augment=False)
+    # A person's first usable walk stands for them.
+    first = list({each.person.id.casefold(): each for each in reversed(examples)}.values())[::-1]
+    controls = [each for each in first if not each.person.patient]
+    calibrated = device_bundle.calibrate(parent, controls, device, subjects)
+    report = report_on(calibrated, controls, [each for each in first if each.person.patient])
+    calibrated.bundle.save(out)
+    show(report, as_json, _print_report)
+    errors.print(f"Wrote the bundle to {out}. Use it with --bundle {out}.", soft_wrap=True)
+
+
+def _gather(sources: list[str], patient: bool, options: "ReadOptions", subjects: list[str]) -> Iterator["LabelledWalk"]:
+    """Adds the controls' codes to `subjects`. A file's name is no code, and may be a person's, so it is not added."""
+    from gaitlens.batch.inputs import find_items
+    from gaitlens.training.cohort import LabelledWalk, Person
+    from gaitlens.training.datasets import is_cohort_list, listed_walks
+
+    seen = set()
+    for given in sources:
+        if is_cohort_list(Path(given)):
+            listed = list(listed_walks(Path(given), options, "patient" if patient else "control"))
+            subjects += [walk.person.id for walk in listed if not walk.person.patient and walk.person.id != walk.name]
+            yield from listed
+            continue
+        for item in sorted(find_items([given]), key=lambda item: item.name):
+            if (item.path, item.member) in seen:
+                continue
+            seen.add((item.path, item.member))
+            try:
+                yield LabelledWalk(item.name, Person(item.name, patient), item.read(options), scored=True)
+            except RefusalError as refusal:
+                if is_cohort_list(Path(item.path)) or Path(item.path).name == "demographics.txt":
+                    message = f"{item.name} says who is who in {given}. Give a cohort list, or only the healthy walks."
+                    raise RefusalError("bad_cohort", message) from None
+                if not Path(item.path).exists():
+                    raise refusal.about(item.name) from None
+                errors.print(f"{item.name} is left out. {refusal.message}")
+
+
+def _print_report(report: "CalibrationReport") -> None:
+    low, high = report.inconclusive_zone
+    console.print(f"Calibrated {report.device} on {report.controls} healthy people.", style="bold")
+    console.print(f"A walk is typical under a probability of {low:.0%}, and parkinsonian over {high:.1%}.")
+    console.print(report.promise)
+    console.print(
+        report.age_advice + _ages(" They are", report.control_ages) + _ages(" The patients are", report.patient_ages)
+    )
+    for outlier in report.outliers:
+        console.print(f"Warning: {outlier.file}: {outlier.message}")
+    if found := report.patients:
+        console.print(
+            f"Of {sum(found.values())} patients, {found['parkinsonian']} are found parkinsonian, "
+            f"{found['inconclusive']} are inconclusive and {found['typical']} look typical."
+        )
+
+
+def _ages(who: str, ages: "Ages | None") -> str:
+    if ages is None:
+        return ""
+    return f"{who} {ages.youngest_years:g} to {ages.oldest_years:g} years old, with a median of {ages.median_years:g}."

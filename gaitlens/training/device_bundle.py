@@ -1,0 +1,214 @@
+"""A bundle for a lab's own device, from its parent and the walks of healthy people. No torch, and no patients."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv, expit
+
+from gaitlens.arrays import Floats
+from gaitlens.errors import RefusalError
+from gaitlens.reading.recording import Layout
+from gaitlens.runtime.bundle import Bundle
+from gaitlens.runtime.consensus import Panel
+from gaitlens.runtime.devices import devices_of
+from gaitlens.runtime.manifest import Calibration, DeviceCalibration, LayoutSpec, ModelName, TaskSpec, TrainingRange
+from gaitlens.runtime.pipeline import Pipeline
+from gaitlens.runtime.predictors import Observation
+from gaitlens.training import references
+from gaitlens.training.alignment import Alignment, align_model, fit_alignment
+from gaitlens.training.calibration import COVERAGE
+from gaitlens.training.examples import Example
+
+LEAST_CONTROLS = 10
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Each control as judged by a calibration on the others. `features` are in the models' units."""
+
+    log_odds: Floats
+    features: Floats
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    bundle: Bundle
+    left_out: dict[Layout, LeftOut]
+
+
+def calibrate(parent: Pipeline, controls: Sequence[Example], device: str, subjects: Sequence[str] = ()) -> Calibrated:
+    """`controls` has one walk a person. `subjects` are codes to record beside the parent's."""
+    manifest = parent.manifest
+    _require_usable(parent, controls)
+    rich = all(each.walk.layout == "sensors16" and len(each.walk.window_starts) for each in controls)
+    layouts, files, left_out = {}, {}, {}
+    for layout in manifest.layouts:
+        if rich or layout == "total_force":
+            layouts[layout], own_files, left_out[layout] = _calibrate_layout(parent, layout, controls)
+            files |= own_files
+    files |= {spec.file: parent.bundle.files[spec.file] for spec in manifest.imu.values()}
+    training = {
+        "devices": sorted({device, *devices_of(each.recording for each in controls)}),
+        "subjects": sorted({*manifest.training.subjects, *subjects}),
+    }
+    update = {
+        "version": f"{manifest.version}-{re.sub(r'[^A-Za-z0-9]+', '-', device).strip('-') or 'calibrated'}",
+        "parent": parent.bundle.id,
+        "calibration": DeviceCalibration(device=device, controls=len(controls), promise=_promise(len(controls))),
+        "training": manifest.training.model_copy(update=training),
+        "layouts": layouts,
+    }
+    return Calibrated(Bundle.of(manifest.model_copy(update=update), files), left_out)
+
+
+def _require_usable(parent: Pipeline, controls: Sequence[Example]) -> None:
+    if not all(spec.healthy.quartiles for spec in parent.manifest.layouts.values()):
+        raise RefusalError(
+            "bundle_too_old",
+            "This bundle was written by GaitLens 1.0, which kept too little about its healthy people to line another "
+            "device up with them. Calibrate the default bundle, or train this one again.",
+        )
+    by_kind = {(each.walk.layout, each.recording.device): each.name for each in controls}
+    if len(by_kind) > 1:
+        (first, one), (second, other) = list(by_kind.items())[:2]
+        raise RefusalError(
+            "mixed_layouts" if first[0] != second[0] else "mixed_devices",
+            f"The walks are not all of one kind: {one} is {' from '.join(first)}, and {other} is "
+            f"{' from '.join(second)}. Calibrate one device and layout at a time.",
+        )
+    if len(controls) < LEAST_CONTROLS:
+        raise RefusalError(
+            "too_few_people",
+            f"{len(controls)} healthy people have a usable walk, and at least {LEAST_CONTROLS} are needed: fewer "
+            "cannot show what nine healthy walkers in ten look like. Record more people.",
+        )
+
+
+def _threshold_rank(controls: int) -> int:
+    """The place, from the lowest, of the score that at most a tenth of new healthy walkers pass."""
+    return math.ceil(COVERAGE * (controls + 1) - 1e-9)
+
+
+def _promise(controls: int) -> str:
+    above = controls - _threshold_rank(controls)
+    at_worst = betaincinv(above + 1, controls - above, 0.95)
+    return (
+        "At most about one healthy walker in ten is called parkinsonian. That rests on the scores of "
+        f"{controls} controls, each judged by a calibration on the others, and holds only for people like them, in age "
+        f"too, who walk the same way on the same device. With so few, the true share could be up to {at_worst:.0%}."
+    )
+
+
+def _calibrate_layout(
+    parent: Pipeline, layout: Layout, controls: Sequence[Example]
+) -> tuple[LayoutSpec, dict[str, bytes], LeftOut]:
+    spec, panel = parent.manifest.layouts[layout], parent.panels[layout]["diagnosis"]
+    quartiles = spec.healthy.quartiles
+    values = np.array([[each.whole.features[name] for name in quartiles] for each in controls])
+    alignment = fit_alignment(values, quartiles)
+    aligned = np.array(
+        [fit_alignment(np.delete(values, i, axis=0), quartiles).to_models(row) for i, row in enumerate(values)]
+    )
+    observations = [
+        Observation(dict(zip(quartiles, row.tolist(), strict=True)), each.walk)
+        for row, each in zip(aligned, controls, strict=True)
+    ]
+    log_odds, shifts, energies = _judge_controls(panel, observations)
+
+    tasks, files = {}, {}
+    for task, task_spec in spec.tasks.items():
+        models = {}
+        for name, model in task_spec.models.items():
+            if model.features:
+                models[name], graphs = align_model(model, parent.bundle.files, alignment)
+            else:
+                ranges = np.quantile(energies[name], [0.05, 0.95], axis=0).T.tolist() if model.bands else []
+                bands = [
+                    band.model_copy(update={"healthy_range": tuple(own)})
+                    for band, own in zip(model.bands, ranges, strict=True)
+                ]
+                models[name] = model.model_copy(update={"bands": bands})
+                graphs = {file: parent.bundle.files[file] for file in (model.file, model.coalition_file) if file}
+            files |= graphs
+        tasks[task] = task_spec.model_copy(update={"models": models})
+    tasks["diagnosis"] = _with_thresholds(_with_shifts(tasks["diagnosis"], shifts), log_odds)
+
+    def on_device(columns: Mapping[str, Sequence[float]]) -> dict[str, list[float]]:
+        mapped = alignment.of(list(columns)).to_device(np.array(list(columns.values())).T)
+        return dict(zip(columns, mapped.T.tolist(), strict=True))
+
+    healthy = references.fit_healthy(controls, layout)
+    noise = references.fit_stride_noise(controls, layout, healthy)
+    inputs = [list(quartiles).index(name) for name in spec.features]
+    update = {
+        "tasks": tasks,
+        "training_range": _usual_range(spec, alignment.of(spec.features), values[:, inputs], aligned[:, inputs]),
+        "healthy": healthy.model_copy(
+            update={
+                "quartiles": {name: tuple(each) for name, each in on_device(quartiles).items()},
+                "effects": spec.healthy.effects,
+            }
+        ),
+        # Ten people's halves can show that a device is noisier, but not that it is quieter.
+        "stride_noise": {name: max(known, noise.get(name, 0)) for name, known in spec.stride_noise.items()},
+        "background": {task: on_device(columns) for task, columns in spec.background.items()},
+        "validation": None,
+    }
+    return spec.model_copy(update=update), files, LeftOut(log_odds, aligned)
+
+
+def _judge_controls(
+    panel: Panel, observations: Sequence[Observation]
+) -> tuple[Floats, dict[ModelName, float], dict[ModelName, Floats]]:
+    """Their left-out log-odds, how much higher each network scores on this device, and their filters' energies.
+
+    A network reads raw forces, which cannot be aligned as features can, so its score is shifted instead.
+    """
+    verdicts = [panel.decide(observation) for observation in observations]
+    scores = {name: np.array([verdict.scores[name] for verdict in verdicts]) for name in panel.predictors}
+    shifts, energies = {}, {}
+    for name, model in panel.spec.models.items():
+        if not model.features and model.healthy_score is not None:
+            own = scores[name]
+            shifts[name] = float(np.median(own)) - model.healthy_score
+            scores[name] = own - [np.median(np.delete(own, i)) - model.healthy_score for i in range(len(own))]
+        if model.bands:
+            energies[name] = np.array([verdict.outputs[name]["energy"] for verdict in verdicts], dtype=float)
+    consensus = panel.spec.consensus
+    evidence = np.stack([scores[name] for name in panel.spec.voters], axis=1) @ consensus.slopes
+    return evidence + consensus.intercepts[1] - consensus.intercepts[0], shifts, energies
+
+
+def _with_shifts(spec: TaskSpec, shifts: Mapping[ModelName, float]) -> TaskSpec:
+    def shifted(calibration: Calibration, names: Sequence[ModelName]) -> Calibration:
+        excess = float(np.dot(calibration.slopes, [shifts.get(name, 0) for name in names]))
+        return calibration.model_copy(update={"intercepts": np.subtract(calibration.intercepts, [0, excess]).tolist()})
+
+    models = dict(spec.models)
+    for name, shift in shifts.items():
+        if (model := models[name]).calibration and model.healthy_score is not None:
+            update = {"calibration": shifted(model.calibration, [name]), "healthy_score": model.healthy_score + shift}
+            models[name] = model.model_copy(update=update)
+    return spec.model_copy(update={"models": models, "consensus": shifted(spec.consensus, spec.voters)})
+
+
+def _with_thresholds(spec: TaskSpec, log_odds: Floats) -> TaskSpec:
+    """Healthy people alone cannot say how low a patient may score, so `typical` never reaches above the parent's."""
+    ordered = expit(np.sort(log_odds))
+    parkinsonian_above = float(ordered[_threshold_rank(len(ordered)) - 1])
+    return spec.model_copy(update={"floors": [1 - parkinsonian_above, min(spec.floors[1], parkinsonian_above)]})
+
+
+def _usual_range(spec: LayoutSpec, alignment: Alignment, values: Floats, left_out: Floats) -> TrainingRange:
+    """The parent's range, which has the patients in it, in the device's units and widened to hold the controls."""
+    known = spec.training_range
+    low, high = alignment.to_device(np.array([known.low, known.high]))
+    excess = np.sort(known.excess(left_out).sum(axis=1))
+    return TrainingRange(
+        low=np.minimum(low, np.quantile(values, 0.05, axis=0)).tolist(),
+        high=np.maximum(high, np.quantile(values, 0.95, axis=0)).tolist(),
+        threshold=max(known.threshold, float(excess[_threshold_rank(len(excess)) - 1])),
+    )

@@ -1,0 +1,101 @@
+"""What `gaitlens calibrate` tells its user: the promise, the controls' ages, who stands apart, and patients found."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import get_args
+
+import numpy as np
+from pydantic import Field
+from scipy.special import expit
+from scipy.stats import median_abs_deviation
+
+from gaitlens.arrays import Floats
+from gaitlens.explain.wording import percent
+from gaitlens.reading.recording import Layout
+from gaitlens.runtime.manifest import BundleId, DeviceCalibration
+from gaitlens.runtime.pipeline import Pipeline
+from gaitlens.runtime.results import Label
+from gaitlens.schema import Schema
+from gaitlens.signals.catalogue import BY_NAME
+from gaitlens.training.device_bundle import Calibrated
+from gaitlens.training.examples import Example
+
+AGE_ADVICE = "The controls should be as old as the patients, because age alone can look parkinsonian."
+_FAR_DEVIATIONS = 3.0
+# Ten people can lie close together by chance, so their spread counts as at least this.
+_LEAST_LOG_ODDS_SD = 1.0
+_LEAST_DISTANCE_SD = 0.25
+_MOST_QUARTILE_RANGES = 5.0
+
+
+class Ages(Schema):
+    people: int
+    youngest_years: float
+    median_years: float
+    oldest_years: float
+
+
+class Outlier(Schema):
+    file: str
+    message: str
+
+
+class CalibrationReport(DeviceCalibration):
+    bundle: BundleId
+    parent: BundleId | None
+    layout: Layout
+    inconclusive_zone: tuple[float, float]
+    outliers: list[Outlier]
+    age_advice: str = AGE_ADVICE
+    control_ages: Ages | None
+    patient_ages: Ages | None
+    patients: dict[Label, int] | None = Field(description="How many got each label. They had no part in calibrating.")
+
+
+def report_on(calibrated: Calibrated, controls: Sequence[Example], patients: Sequence[Example]) -> CalibrationReport:
+    pipeline, manifest = Pipeline(calibrated.bundle), calibrated.bundle.manifest
+    layout = manifest.richest_layout
+    results = [pipeline.assess(each.recording, "none", sections="diagnosis").assessment for each in patients]
+    labels = Counter(result.require_diagnosis().label for result in results)
+    return CalibrationReport(
+        **vars(manifest.calibration),
+        bundle=calibrated.bundle.id,
+        parent=manifest.parent,
+        layout=layout,
+        inconclusive_zone=pipeline.panels[layout]["diagnosis"].inconclusive_zone,
+        outliers=_outliers(calibrated, layout, controls),
+        control_ages=_ages(controls),
+        patient_ages=_ages(patients),
+        patients={label: labels[label] for label in get_args(Label)} if patients else None,
+    )
+
+
+def _ages(examples: Sequence[Example]) -> Ages | None:
+    years = [each.person.age_years for each in examples if each.person.age_years is not None]
+    if not years:
+        return None
+    return Ages(people=len(years), youngest_years=min(years), median_years=np.median(years), oldest_years=max(years))
+
+
+def _outliers(calibrated: Calibrated, layout: Layout, controls: Sequence[Example]) -> list[Outlier]:
+    """They stay in, since only the lab can tell a faulty recording from a healthy person who walks unusually."""
+    left_out, spec = calibrated.left_out[layout], calibrated.bundle.manifest.layouts[layout]
+    inputs = [list(spec.healthy.quartiles).index(name) for name in spec.features]
+    low, middle, high = np.quantile(left_out.features[:, inputs], [0.25, 0.5, 0.75], axis=0)
+    apart = np.abs(left_out.features[:, inputs] - middle) / np.maximum(high - low, 1e-9)
+    by_score = _deviations(left_out.log_odds, _LEAST_LOG_ODDS_SD)
+    by_features = _deviations(apart.clip(max=_MOST_QUARTILE_RANGES).mean(axis=1), _LEAST_DISTANCE_SD)
+    outliers = []
+    for i in np.flatnonzero(np.maximum(by_score, by_features) > _FAR_DEVIATIONS):
+        furthest = BY_NAME[spec.features[apart[i].argmax()]].label
+        message = (
+            f"This walk stands far from the other controls, most of all in {furthest}, and its probability of "
+            f"parkinsonian gait is {percent(expit(left_out.log_odds[i]))}. "
+            "Check the recording and the person: a control who scores high hides patients."
+        )
+        outliers.append(Outlier(file=controls[i].name, message=message))
+    return outliers
+
+
+def _deviations(values: Floats, least_sd: float) -> Floats:
+    return np.asarray((values - np.median(values)) / max(median_abs_deviation(values, scale="normal"), least_sd))
