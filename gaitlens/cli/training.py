@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gaitlens.cli.calibrate import calibrate
 from gaitlens.cli.options import AsJson, Workers, console, errors, progress_bar, show, with_read_flags
 from gaitlens.files import write_whole
 
@@ -71,6 +72,9 @@ def evaluate(
         "evaluation"
     ),
     imu: Imu = None,
+    outside: Annotated[
+        Path | None, typer.Option(help="PhysioNet's gaitndd folder or zip, to test on another device.")
+    ] = None,
     seed: Seed = 0,
     quick: Quick = False,
     workers: Workers = None,
@@ -86,7 +90,7 @@ def evaluate(
     require_trainable(examples)
     settings = Settings.quick(seed) if quick else Settings(seed)
     with progress_bar("Evaluating") as on_progress:
-        figures = run.evaluate(examples, settings, out / ".checkpoints", imu, workers, on_progress)
+        figures = run.evaluate(examples, settings, out / ".checkpoints", imu, workers, on_progress, outside)
     document = json.dumps(figures, separators=(",", ":"))
     for name, content in {"evaluation.json": document.encode() + b"\n", **validation_files(figures)}.items():
         write_whole(out / name, content)
@@ -102,4 +106,4 @@ def read_examples(data: Path, options: "ReadOptions") -> "list[Example]":
         return prepare(load_walks(data, options, errors.print), errors.print)
 
 
-COMMANDS = (train, evaluate)
+COMMANDS = (calibrate, train, evaluate)

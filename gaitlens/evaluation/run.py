@@ -11,19 +11,21 @@ from typing import Any
 from gaitlens import __version__
 from gaitlens.errors import RefusalError
 from gaitlens.evaluation.imu import imu_jobs
+from gaitlens.evaluation.outside import check_outside, load_outside
 from gaitlens.evaluation.papers import STUDIES, paper_jobs
 from gaitlens.evaluation.summary import summarise_layout
 from gaitlens.evaluation.trials import run_fold
 from gaitlens.files import write_whole
 from gaitlens.runtime.bundle import Bundle
-from gaitlens.training.cohort import LEAST_PEOPLE_A_CLASS
+from gaitlens.training.cohort import LEAST_PEOPLE_A_CLASS, LabelledWalk
 from gaitlens.training.examples import Example, layouts_of
+from gaitlens.training.fitting import fit_bundle
 from gaitlens.training.jobs import Job, OnProgress, run_jobs
-from gaitlens.training.metrics import summarise_validation
-from gaitlens.training.settings import CONFIGURATIONS_COMPARED, Settings
+from gaitlens.training.metrics import Figures, summarise_validation
+from gaitlens.training.settings import COMPARED_OUTSIDE, CONFIGURATIONS_COMPARED, Settings
 from gaitlens.training.splits import deal_folds
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Evaluation = dict[str, Any]
 
 
@@ -34,6 +36,7 @@ def evaluate(
     imu: Path | None = None,
     workers: int | None = None,
     on_progress: OnProgress = lambda done, total: None,
+    outside: Path | None = None,
 ) -> Evaluation:
     layouts = layouts_of(examples)
     people = {example.person for example in examples if example.scored}
@@ -49,20 +52,30 @@ def evaluate(
     if settings.paper_protocols and "sensors16" in layouts and set(STUDIES) <= {person.study for person in people}:
         jobs = paper_jobs(settings.seed) | jobs
     jobs |= imu_jobs(imu, settings.seed) if imu else {}
+    seeds = range(settings.seed, settings.seed + settings.fold_seeds)
+    for seed in seeds[1:]:
+        again = replace(settings, seed=seed, consensus_only=True)
+        for number, ids in enumerate(deal_folds((each.person for each in examples), settings.outer_folds, seed), 1):
+            jobs[f"seed {seed} fold {number}"] = partial(run_fold, held_out=ids, settings=again)
+    if outside:
+        jobs = {"outside": partial(_outside, walks=load_outside(outside), settings=settings)} | jobs
     identity = fingerprint(examples, settings)
     results = run_resumably(jobs, examples, checkpoints / identity[:16], workers, on_progress)
 
     def named(prefix: str) -> dict[str, Any]:
         return {name.removeprefix(prefix): results[name] for name in jobs if name.startswith(prefix)}
 
-    rows = [row for fold in named("fold ").values() for row in fold]
+    prefixes = ["fold ", *(f"seed {seed} fold " for seed in seeds[1:])]
+    rows = [[row for fold in named(prefix).values() for row in fold] for prefix in prefixes]
+    repeated = f", averaged over {len(seeds)} dealings of the folds" if len(seeds) > 1 else ""
     return {
         "format_version": FORMAT_VERSION,
         "fingerprint": identity,
-        "method": f"{len(folds)}-fold cross-validation by person. "
+        "method": f"{len(folds)}-fold cross-validation by person{repeated}. "
         "The models and their calibration are fitted inside the fold, with fixed settings.",
         "inner_folds": settings.inner_folds,
         "seed": settings.seed,
+        "fold_seeds": len(seeds),
         "cohort": {
             "patients": sum(p.patient for p in people),
             "controls": sum(not p.patient for p in people),
@@ -70,9 +83,16 @@ def evaluate(
         },
         "configurations_compared": CONFIGURATIONS_COMPARED,
         "layouts": {layout: summarise_layout(layout, rows, named("study ")) for layout in layouts},
+        "outside": results["outside"] | {"configurations_compared": COMPARED_OUTSIDE} if outside else None,
         "papers": named("paper "),
         "imu": list(named("imu ").values()),
     }
+
+
+def _outside(examples: Sequence[Example], walks: Sequence[LabelledWalk], settings: Settings) -> Figures:
+    """With the one-force models that `train` makes, which are all that such a device can use."""
+    bundle = fit_bundle(examples, settings, layouts=["total_force"]).bundle
+    return check_outside(bundle, walks, settings.seed)
 
 
 def run_resumably(
@@ -118,8 +138,7 @@ def with_figures(bundle: Bundle, evaluation: Evaluation) -> Bundle:
     layouts = {}
     for layout, spec in bundle.manifest.layouts.items():
         figures = evaluation["layouts"][layout]
-        validation = summarise_validation(
-            evaluation["method"], figures["diagnosis"], figures["severity"].get("consensus")
-        )
+        stage = figures["severity"].get("new_clinic") or figures["severity"].get("consensus")
+        validation = summarise_validation(evaluation["method"], figures["diagnosis"], stage, figures["inconclusive"])
         layouts[layout] = spec.model_copy(update={"validation": validation})
     return Bundle.of(bundle.manifest.model_copy(update={"layouts": layouts}), bundle.files)

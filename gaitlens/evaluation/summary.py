@@ -1,16 +1,15 @@
 """The rows of every fold -> the evaluation's figures. Only aggregates leave this module."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from scipy.stats import spearmanr
 from sklearn.metrics import roc_curve
 
+from gaitlens.evaluation.stages import summarise_stages
 from gaitlens.evaluation.trials import LENGTHS_S, Row
 from gaitlens.reading.recording import Layout
-from gaitlens.runtime.manifest import STAGES
-from gaitlens.training.metrics import Figures, auc, diagnosis_figures, severity_figures, with_intervals
+from gaitlens.training.metrics import Figures, auc, diagnosis_figures, mean_of, with_intervals
 
 MODELS = ("consensus", "ml_it2_felm", "it2_fnn", "sincpd", "q_btdnn", "logistic_regression", "consensus_with_q_btdnn")
 _AGE_BANDS = {"under 60": (0, 60), "60 to 69": (60, 70), "70 and over": (70, 200)}
@@ -18,11 +17,15 @@ _CALIBRATION_BINS = 5
 _STABLE = 0.05
 
 
-def summarise_layout(layout: Layout, folds: Sequence[Row], studies: Mapping[str, Sequence[Row]]) -> Figures:
+def summarise_layout(layout: Layout, seeds: Sequence[Sequence[Row]], studies: Mapping[str, Sequence[Row]]) -> Figures:
+    """`seeds` has everyone's row for each dealing of the folds. Only the first has more than the diagnosis."""
+
     def of_layout(rows: Sequence[Row]) -> list[Row]:
         return [row["person"] | row[layout] for row in rows if row[layout]["whole"]]
 
-    rows = of_layout(folds)
+    rows, left_out = of_layout(seeds[0]), {study: of_layout(held_out) for study, held_out in studies.items()}
+    later = [{row["id"]: row for row in of_layout(again)} for again in seeds[1:]]
+    rows = [row | {"later": [again[row["id"]] for again in later]} for row in rows]
     subgroups = {
         sex: [row for row in rows if row["sex"] == sex] for sex in sorted({row["sex"] for row in rows} - {None})
     }
@@ -35,22 +38,45 @@ def summarise_layout(layout: Layout, folds: Sequence[Row], studies: Mapping[str,
     lengths = (*(f"{length_s} s" for length_s in LENGTHS_S), "whole")
     return {
         "diagnosis": _by_model(rows),
+        "auc_by_seed": [round(auc(_column(rows, "consensus")[0], each), 4) for each in _column(rows, "consensus")[1]],
         "against_baseline": _against_baseline(rows),
         "curves": {model: _curves(*_column(rows, model)) for model in MODELS[:-1] if model in rows[0]["whole"]},
-        "left_out_study": {study: _by_model(of_layout(held_out)) for study, held_out in studies.items()},
+        "left_out_study": {study: _by_model(held_out) for study, held_out in left_out.items()},
+        "simulated_device": _by_model(rows, "simulated device"),
+        "inconclusive": _label_share(rows, "inconclusive"),
+        "labels": {
+            group: {
+                label: _label_share([row for row in rows if row["patient"] == patient], label)
+                for label in get_args(Label)
+            }
+            for group, patient in (("control", False), ("park", True))
+        },
         "subgroups": {name: _by_model(members) for name, members in subgroups.items() if members},
         "lengths": {length: _by_model(rows, length) for length in lengths},
         "abstention": {length: _abstention(rows, length) for length in lengths if any(row[length] for row in rows)},
-        "severity": _severity(rows),
+        "severity": summarise_stages(rows, left_out),
         "stability": {change: _stability(rows, change) for change in rows[0]["changed"]},
-        "explanations": {model: _explanations(rows, model) for model in rows[0]["explanations"]},
+        "explanations": {
+            model: _explanations(rows, model) for model in max((row["explanations"] for row in rows), key=len)
+        },
         "similarity": _similarity(rows),
     }
 
 
 def _column(rows: Sequence[Row], model: str, length: str = "whole") -> tuple[np.ndarray, np.ndarray]:
-    judged = [row for row in rows if model in (row[length] or ())]
-    return np.array([int(row["patient"]) for row in judged]), np.array([row[length][model] for row in judged])
+    """Who is a patient, and (seeds, people) probabilities, for the seeds that ran this model on this kind of walk."""
+
+    def ran(row: Row) -> list[float]:
+        return [each[length][model] for each in (row, *row.get("later", ())) if model in (each.get(length) or ())]
+
+    seeds = max(len(ran(row)) for row in rows)
+    judged = [row for row in rows if seeds and len(ran(row)) == seeds]
+    return np.array([int(row["patient"]) for row in judged]), np.array([ran(row) for row in judged]).T
+
+
+def _label_share(rows: Sequence[Row], label: Label) -> list[float]:
+    shares = np.array([np.mean([each["whole"]["label"] == label for each in (row, *row["later"])]) for row in rows])
+    return list(with_intervals(lambda i: {"share": float(shares[i].mean())}, np.zeros(len(rows), int))["share"])
 
 
 def _by_model(rows: Sequence[Row], length: str = "whole") -> dict[str, Figures]:
@@ -60,21 +86,21 @@ def _by_model(rows: Sequence[Row], length: str = "whole") -> dict[str, Figures]:
 
 def _against_baseline(rows: Sequence[Row]) -> Figures:
     (patient, ours), (_, baseline) = _column(rows, "consensus"), _column(rows, "logistic_regression")
-    return with_intervals(
-        lambda i: {"auc_difference": auc(patient[i], ours[i]) - auc(patient[i], baseline[i])}, patient
-    )
+
+    def difference(i: np.ndarray) -> dict[str, float]:
+        each = [auc(patient[i], one[i]) - auc(patient[i], other[i]) for one, other in zip(ours, baseline, strict=True)]
+        return {"auc_difference": float(np.mean(each))}
+
+    return with_intervals(difference, patient)
 
 
-def _curves(patient: np.ndarray, probability: np.ndarray) -> Figures:
+def _curves(patient: np.ndarray, by_seed: np.ndarray) -> Figures:
+    patient, probability = np.tile(patient, len(by_seed)), by_seed.ravel()
     false_rate, true_rate, _ = roc_curve(patient, probability)
     weights = 1 / np.bincount(patient)[patient]
     bins = [rows for rows in np.array_split(np.argsort(probability), _CALIBRATION_BINS) if len(rows)]
     points = [[np.average(values[rows], weights=weights[rows]) for rows in bins] for values in (probability, patient)]
     return {"roc": np.round([false_rate, true_rate], 3).tolist(), "calibration": np.round(points, 3).tolist()}
-
-
-def _share(flags: Sequence[Any]) -> float | None:
-    return round(float(np.mean(flags)), 4) if len(flags) else None
 
 
 def _abstention(rows: Sequence[Row], length: str) -> Figures:
@@ -85,36 +111,17 @@ def _abstention(rows: Sequence[Row], length: str) -> Figures:
         if result["label"] != "inconclusive"
     ]
     return {
-        "coverage_patients": _share(
+        "coverage_patients": mean_of(
             [result["consensus"] >= result["zone"][0] for patient, result in judged if patient]
         ),
-        "coverage_controls": _share(
+        "coverage_controls": mean_of(
             [result["consensus"] <= result["zone"][1] for patient, result in judged if not patient]
         ),
         "inconclusive": round(1 - len(labelled) / len(rows), 4),
-        "accuracy_on_rest": _share(labelled),
-        "unlike_training": _share([result["unlike_training"] for _, result in judged]),
+        "accuracy_on_rest": mean_of(labelled),
+        "unlike_training": mean_of([result["unlike_training"] for _, result in judged]),
         "not_classified": round(1 - len(judged) / len(rows), 4),
     }
-
-
-def _severity(rows: Sequence[Row]) -> Figures:
-    staged = [row for row in rows if row["stage"] in STAGES and row["severity"]["stage"] is not None]
-    if not staged:
-        return {}
-    truth = np.array([STAGES.index(row["stage"]) for row in staged])
-    answers = {"consensus": [row["severity"]["stage"] for row in staged]}
-    for model in staged[0]["severity"]["models"]:
-        if all(model in row["severity"]["models"] for row in staged):
-            answers[model] = [row["severity"]["models"][model]["stage"] for row in staged]
-    answers["always_2"] = [STAGES[0]] * len(staged)
-    figures = {name: severity_figures(truth, np.searchsorted(STAGES, said)) for name, said in answers.items()}
-    covered = np.array([row["stage"] in row["severity"]["plausible_stages"] for row in staged])
-    figures["plausible"] = {
-        "coverage": {f"{stage:g}": _share(covered[truth == k].tolist()) for k, stage in enumerate(STAGES)},
-        "mean_size": _share([len(row["severity"]["plausible_stages"]) for row in staged]),
-    }
-    return figures
 
 
 def _stability(rows: Sequence[Row], change: str) -> Figures:
@@ -122,20 +129,20 @@ def _stability(rows: Sequence[Row], change: str) -> Figures:
     moves = [
         1 if row["changed"][change] is None else abs(row["changed"][change] - row["whole"]["consensus"]) for row in rows
     ]
-    return {"stable": _share([move < _STABLE for move in moves]), "move_95": round(float(np.quantile(moves, 0.95)), 4)}
+    return {"stable": mean_of([move < _STABLE for move in moves]), "move_95": round(float(np.quantile(moves, 0.95)), 4)}
 
 
 def _explanations(rows: Sequence[Row], model: str) -> Figures:
-    tests = [row["explanations"][model] for row in rows]
+    tests = [row["explanations"][model] for row in rows if model in row["explanations"]]
     names = ("players", "moved_by_top", "moved_by_random", "halves_share")
-    figures = {name: _share([test[name] for test in tests if name in test]) for name in names}
-    return figures | {"top_moves_more": _share([test["moved_by_top"] > test["moved_by_random"] for test in tests])}
+    figures = {name: mean_of([test[name] for test in tests if name in test]) for name in names}
+    return figures | {"top_moves_more": mean_of([test["moved_by_top"] > test["moved_by_random"] for test in tests])}
 
 
 def _similarity(rows: Sequence[Row]) -> Figures:
     patient, score = (np.array([row[key] for row in rows]) for key in ("patient", "similarity"))
     figures = with_intervals(lambda i: {"auc": auc(patient[i].astype(int), -score[i])}, patient)
-    figures |= {"mean_patients": _share(score[patient].tolist()), "mean_controls": _share(score[~patient].tolist())}
+    figures |= {"mean_patients": mean_of(score[patient].tolist()), "mean_controls": mean_of(score[~patient].tolist())}
     for key in ("stage", "updrs"):
         pairs = [(row[key], row["similarity"]) for row in rows if row["patient"] and row[key] is not None]
         if len({value for value, _ in pairs}) > 1:

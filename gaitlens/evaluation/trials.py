@@ -6,29 +6,22 @@ from typing import Any
 
 import numpy as np
 from scipy.signal import resample_poly
-from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from gaitlens.errors import RefusalError
-from gaitlens.explain.shapley import Shap
-from gaitlens.models.tabular import balance
+from gaitlens.evaluation.explanations import check_explanations
 from gaitlens.reading.recording import RATE_HZ, Layout, Recording
-from gaitlens.runtime.pipeline import Pipeline
-from gaitlens.runtime.predictors import IT2FNNPredictor, MLIT2FELMPredictor, Observation
-from gaitlens.runtime.results import Diagnosis
-from gaitlens.signals.catalogue import BY_NAME, feature_names
-from gaitlens.signals.features import compute_features
+from gaitlens.runtime.pipeline import Assessed, Pipeline
+from gaitlens.runtime.predictors import Observation
+from gaitlens.signals.catalogue import model_inputs
+from gaitlens.signals.devices import random_device
 from gaitlens.training.calibration import fit_calibration
-from gaitlens.training.examples import Example, feature_table, halves_of, usable_walk
+from gaitlens.training.examples import Example, feature_table, own_generator
 from gaitlens.training.fitting import Fit, fit_bundle
-from gaitlens.training.settings import Settings
+from gaitlens.training.settings import SIMULATED_SHARE, Settings
 from gaitlens.training.splits import split
+from gaitlens.training.teacher import Teacher
 
 LENGTHS_S = (15, 30)
-TOP_FEATURES = 3
-_BASELINE_C = 0.1
-_RANDOM_DRAWS = 20
 Row = dict[str, Any]
 
 
@@ -36,7 +29,7 @@ def run_fold(examples: Sequence[Example], held_out: frozenset[str], settings: Se
     """A row for each person held out. It is their result, so it stays in the output folder."""
     training, unseen = split(examples, held_out)
     fit = fit_bundle(training, settings)
-    judges = {layout: _Judge(fit, training, layout) for layout in fit.bundle.manifest.layouts}
+    judges = {layout: _Judge(fit, training, layout, settings) for layout in fit.bundle.manifest.layouts}
     return [
         {"person": asdict(example.person), **{layout: judge.row(example) for layout, judge in judges.items()}}
         for example in unseen
@@ -44,88 +37,68 @@ def run_fold(examples: Sequence[Example], held_out: frozenset[str], settings: Se
 
 
 class _Judge:
-    def __init__(self, fit: Fit, training: Sequence[Example], layout: Layout) -> None:
-        self.pipeline, self.layout = Pipeline(fit.bundle), layout
-        self.panel = self.pipeline.panels[layout]["diagnosis"]
-        self.table = feature_table(training, feature_names(layout), "diagnosis")
-        # Scaled and clipped as ML-IT2-FELM's inputs are, so that the comparison is a fair one.
-        clip = FunctionTransformer(np.clip, kw_args={"min": -3, "max": 3})
-        self.baseline = make_pipeline(StandardScaler(), clip, LogisticRegression(C=_BASELINE_C, max_iter=1000))
-        weights = balance(self.table.classes, self.table.weights)
-        self.baseline.fit(self.table.values, self.table.classes, logisticregression__sample_weight=weights)
+    def __init__(self, fit: Fit, training: Sequence[Example], layout: Layout, settings: Settings) -> None:
+        self.pipeline, self.layout, self.settings = Pipeline(fit.bundle), layout, settings
+        self.panel, self.models = self.pipeline.panels[layout]["diagnosis"], fit.models[layout, "diagnosis"]
+        table = feature_table(training, model_inputs(layout), "diagnosis", simulated_share=SIMULATED_SHARE)
+        self.inputs, self.teacher = table.names, Teacher(table, settings.fuzzy[layout, "diagnosis"].teacher_penalty)
         unseen = fit.unseen[layout, "diagnosis"]
         self.all_models = list(unseen.scores)
         self.all_voting = fit_calibration(unseen.of(self.all_models), unseen.classes)
 
     def row(self, example: Example) -> Row:
-        recording = example.recording if self.layout == "sensors16" else example.recording.totals_only()
+        device = random_device(own_generator(example.recording, f"evaluation {self.settings.seed}"))
+        recording, elsewhere = (
+            each if self.layout == "sensors16" else each.totals_only()
+            for each in (example.recording, device.rerecord(example.recording))
+        )
+        row: Row = {"whole": self._probabilities(recording), "simulated device": self._probabilities(elsewhere)}
+        if self.settings.consensus_only:
+            return row
         result = self.pipeline.assess(recording, "none", sections="severity").assessment
-        observation = Observation(example.whole.features, example.walk)
-        row: Row = {
-            "whole": self._probabilities(recording),
+        changed = {name: self._assess(other) for name, other in _changed(recording).items()}
+        row |= {
             **{f"{length_s} s": self._probabilities(recording.between(0, length_s)) for length_s in LENGTHS_S},
             "severity": result.severity.model_dump() if result.severity else None,
             "similarity": result.similarity.score,
-            "changed": {name: self._diagnose(other) for name, other in _changed(recording).items()},
-            "explanations": {
-                name: self._test_explanation(name, observation, recording) for name in ("it2_fnn", "ml_it2_felm")
+            "changed": {
+                name: each and each.assessment.require_diagnosis().probability for name, each in changed.items()
             },
+            "explanations": {},
         }
-        row["changed"] = {name: diagnosis and diagnosis.probability for name, diagnosis in row["changed"].items()}
-        if "q_btdnn" in self.all_models and len(example.walk.windows_bw):
-            scores = self.panel.decide(observation).scores
-            together = self.all_voting.probabilities(np.array([scores[name] for name in self.all_models]))
-            row["whole"]["consensus_with_q_btdnn"] = float(together[1])
+        if self.layout == "total_force" or len(example.walk.windows_bw):
+            observation = Observation(example.whole.features, example.walk)
+            row["explanations"] = check_explanations(self.panel, observation, recording)
+            if "sincpd" in self.models:
+                row["explanations"]["sincpd"] = self._check_filters(observation)
+            if "q_btdnn" in self.all_models and row["whole"]:
+                scores = self.panel.decide(observation).scores
+                together = self.all_voting.probabilities(np.array([scores[name] for name in self.all_models]))
+                row["whole"]["consensus_with_q_btdnn"] = float(together[1])
         return row
 
-    def _diagnose(self, recording: Recording) -> Diagnosis | None:
+    def _check_filters(self, observation: Observation) -> Row:
+        raise NotImplementedError
+
+    def _assess(self, recording: Recording) -> Assessed | None:
         try:
-            return self.pipeline.assess(recording, "none", sections="diagnosis").assessment.diagnosis
+            return self.pipeline.assess(recording, "none", sections="diagnosis")
         except RefusalError:
             return None
 
     def _probabilities(self, recording: Recording) -> Row | None:
-        diagnosis = self._diagnose(recording)
-        if diagnosis is None or diagnosis.probability is None or diagnosis.inconclusive_zone is None:
+        assessed = self._assess(recording)
+        if assessed is None or (diagnosis := assessed.assessment.require_diagnosis()).probability is None:
             return None
-        features = compute_features(usable_walk(recording))
+        features = np.array([[assessed.features[name] for name in self.inputs]])
         return {
             **{name: model.probability for name, model in diagnosis.models.items()},
             "consensus": diagnosis.probability,
-            "logistic_regression": self.baseline.predict_proba([[features[name] for name in self.table.names]])[0, 1],
+            "logistic_regression": float(self.teacher.probabilities(features)[0, 1]),
             "label": diagnosis.label,
             "zone": diagnosis.inconclusive_zone,
             "unlike_training": bool(diagnosis.out_of_range),
         }
-
-    def _test_explanation(self, name: Any, observation: Observation, recording: Recording) -> Row:
-        """How far the output moves without the top players and without random ones, and the halves' top players."""
-        predictor = self.panel.predictors[name]
-        assert isinstance(predictor, IT2FNNPredictor | MLIT2FELMPredictor)
-
-        def shap_of(seen: Observation) -> Shap:
-            return predictor.shap(seen, predictor.run(seen))
-
-        def moved(players: Sequence[str]) -> float:
-            absent = [feature in players or BY_NAME[feature].group in players for feature in predictor.spec.features]
-            rows = np.where(absent, predictor.spec.background, predictor.row(observation))
-            return abs(
-                shap.output - float(predictor.output(predictor.graph.run(rows)["scores"] @ predictor.axis).mean())
-            )
-
-        shap, rng = shap_of(observation), np.random.default_rng(0)
-        draws = [rng.choice(list(shap.values), TOP_FEATURES, replace=False).tolist() for _ in range(_RANDOM_DRAWS)]
-        row: Row = {
-            "players": len(shap.values),
-            "moved_by_top": moved(list(dict(shap.largest(TOP_FEATURES)))),
-            "moved_by_random": float(np.mean([moved(players) for players in draws])),
-        }
-        try:
-            walks = [usable_walk(half) for half in halves_of(recording)]
-        except RefusalError:
-            return row
-        first, second = (set(dict(shap_of(Observation(compute_features(w), w)).largest(TOP_FEATURES))) for w in walks)
-        return row | {"halves_share": len(first & second) / TOP_FEATURES}
 
 
 def _changed(recording: Recording) -> dict[str, Recording]:
@@ -135,9 +108,14 @@ def _changed(recording: Recording) -> dict[str, Recording]:
     def at_rate(samples: np.ndarray, rate_hz: int) -> Recording:
         return Recording.from_arrays(samples[0].T, samples[1].T, sample_rate_hz=rate_hz)
 
+    def left_times(gain: float) -> Recording:
+        return replace(recording, force=force * np.array([gain, 1])[:, None, None])
+
     return {
         "forces halved": replace(recording, force=force * 0.5),
         "forces doubled": replace(recording, force=force * 2),
+        "one foot's gain at 0.7": left_times(0.7),
+        "one foot's gain at 1.4": left_times(1.4),
         "left and right swapped": replace(recording, force=force[::-1]),
         "50 Hz, every other sample": at_rate(force[..., ::2], RATE_HZ // 2),
         "50 Hz, filtered": at_rate(resample_poly(force, 1, 2, axis=2), RATE_HZ // 2),

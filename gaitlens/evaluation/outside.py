@@ -1,0 +1,155 @@
+"""The outside check: other people, another device and other disorders. No model learns from these walks.
+
+They are PhysioNet's "Gait in Neurodegenerative Disease", recorded on force-sensitive resistors.
+"""
+
+import io
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import get_args
+
+import numpy as np
+
+from gaitlens.errors import RefusalError
+from gaitlens.reading.readers import read
+from gaitlens.runtime.bundle import Bundle
+from gaitlens.runtime.manifest import STAGES
+from gaitlens.runtime.pipeline import Pipeline
+from gaitlens.runtime.predictors import Observation
+from gaitlens.runtime.results import Label
+from gaitlens.training.cohort import LabelledWalk, Person
+from gaitlens.training.device_bundle import LEAST_CONTROLS, calibrate
+from gaitlens.training.examples import Example, prepare
+from gaitlens.training.metrics import Figures, auc, mean_of, quadratic_kappa, spearman, with_intervals
+
+DRAWS = 100
+GROUPS = ("control", "park", "hunt", "als")
+_RECORD = re.compile(rf"({'|'.join(GROUPS)})\d+")
+_DESCRIPTION = "subject-description.txt"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`probability` and `expected_stage` are None for a walk that no model could judge."""
+
+    person: Person
+    label: Label
+    probability: float | None = None
+    expected_stage: float | None = None
+    stage: float | None = None
+
+
+def load_outside(data: Path) -> list[LabelledWalk]:
+    """From the set's folder or zip. Each person's `study` is their group."""
+    files: dict[str, Path | zipfile.Path] = {}
+    if data.is_dir():
+        files = {path.name: path for path in data.rglob("*")}
+    elif zipfile.is_zipfile(data):
+        archive = zipfile.ZipFile(data)
+        files = {PurePosixPath(name).name: zipfile.Path(archive, name) for name in archive.namelist()}
+    if _DESCRIPTION not in files:
+        raise RefusalError("unknown_dataset", f"{data} must be the gaitndd folder or zip, with its {_DESCRIPTION}.")
+    walks = []
+    for person in _people(files[_DESCRIPTION].read_text()):
+        record = io.BytesIO()
+        with zipfile.ZipFile(record, "w") as packed:
+            for name in {f"{person.id}.{ending}" for ending in ("hea", "let", "rit")} & set(files):
+                packed.writestr(name, files[name].read_bytes())
+        try:
+            walks.append(LabelledWalk(person.id, person, read(record.getvalue()), scored=True))
+        except RefusalError as refusal:
+            raise refusal.about(person.id) from None
+    return walks
+
+
+def _people(description: str) -> Iterator[Person]:
+    for cells in map(str.split, description.splitlines()):
+        if cells and (match := _RECORD.fullmatch(cells[0])):
+            # For the other disorders the last column is not a Hoehn and Yahr stage.
+            stage = float(cells[-1]) if match[1] == "park" else None
+            yield Person(cells[0], match[1] != "control", stage, study=match[1], age_years=float(cells[2]))
+
+
+def check_outside(bundle: Bundle, walks: Sequence[LabelledWalk], seed: int, draws: int = DRAWS) -> Figures:
+    """As the bundle is, and then calibrated on ten controls at random and tested on everyone else."""
+    parent, examples = Pipeline(bundle), prepare(walks, augment=False)
+    controls, rng = [each for each in examples if not each.person.patient], np.random.default_rng(seed)
+    unusable = [Outcome(walk.person, "inconclusive") for walk in walks if walk.name not in {e.name for e in examples}]
+    trials = []
+    for _ in range(draws):
+        chosen = [controls[i] for i in rng.choice(len(controls), LEAST_CONTROLS, replace=False)]
+        pipeline, seen = Pipeline(calibrate(parent, chosen, "gaitndd").bundle), {each.name for each in chosen}
+        trials.append([_judge(pipeline, each) for each in examples if each.name not in seen] + unusable)
+    as_shipped = [_assess(parent, each) for each in examples] + unusable
+    groups = {group: [walk.person for walk in walks if walk.person.study == group] for group in GROUPS}
+    return {
+        "draws": draws,
+        "controls_a_draw": LEAST_CONTROLS,
+        "people": {group: len(people) for group, people in groups.items()},
+        "mean_age_years": {group: mean_of([each.age_years for each in people]) for group, people in groups.items()},
+        "not_classified": dict(Counter(each.person.study for each in unusable)),
+        "uncalibrated": _summarise([as_shipped]),
+        "calibrated": _summarise(trials),
+        "stage": _stages(trials),
+    }
+
+
+def _assess(pipeline: Pipeline, example: Example) -> Outcome:
+    diagnosis = pipeline.assess(example.recording, "none", sections="diagnosis").assessment.require_diagnosis()
+    return Outcome(example.person, diagnosis.label, diagnosis.probability)
+
+
+def _judge(pipeline: Pipeline, example: Example) -> Outcome:
+    """The pipeline from the features on, which no calibration changes, so they are not measured in each draw."""
+    observation, panels = Observation(example.whole.features, example.walk), pipeline.panels[example.walk.layout]
+    diagnosis, _ = pipeline.diagnose(observation)
+    if example.person.stage is None or "severity" not in panels:
+        return Outcome(example.person, diagnosis.label, diagnosis.probability)
+    shares = panels["severity"].decide(observation).probabilities
+    return Outcome(example.person, diagnosis.label, diagnosis.probability, shares @ STAGES, STAGES[shares.argmax()])
+
+
+def _summarise(trials: Sequence[Sequence[Outcome]]) -> Figures:
+    """Means over the draws. The AUC's interval resamples people, each with their mean probability."""
+    outcomes = [outcome for trial in trials for outcome in trial]
+    labels = {
+        group: {
+            label: mean_of([each.label == label for each in outcomes if each.person.study == group])
+            for label in get_args(Label)
+        }
+        for group in GROUPS
+    }
+
+    def judged(trial: Sequence[Outcome]) -> list[Outcome]:
+        return [each for each in trial if each.person.study in GROUPS[:2] and each.probability is not None]
+
+    aucs = [
+        auc(np.array([each.person.patient for each in own]), np.array([each.probability for each in own]))
+        for own in map(judged, trials)
+    ]
+    patient, probability = _by_person(judged(outcomes), "patient", "probability")
+    interval = with_intervals(lambda i: {"auc": auc(patient[i], probability[i])}, patient)["auc"][1:]
+    return {"labels": labels, "auc": [mean_of(aucs), *interval]}
+
+
+def _stages(trials: Sequence[Sequence[Outcome]]) -> Figures:
+    """For kappa, a stage that the models do not know counts as the nearest that they do."""
+    staged = [[each for each in trial if each.stage is not None] for trial in trials]
+    if not staged[0]:
+        return {}
+    truth, expected = _by_person([each for trial in staged for each in trial], "stage", "expected_stage")
+    known = truth.clip(STAGES[0], STAGES[-1])
+    kappas = [quadratic_kappa(known, np.array([each.stage for each in trial])) for trial in staged]
+    figures = with_intervals(lambda i: {"spearman": spearman(truth[i], expected[i])}, np.zeros(len(truth), int))
+    return figures | {"kappa": mean_of(kappas)}
+
+
+def _by_person(outcomes: Sequence[Outcome], fact: str, answer: str) -> tuple[np.ndarray, np.ndarray]:
+    answers: dict[Person, list[float]] = {}
+    for each in outcomes:
+        answers.setdefault(each.person, []).append(getattr(each, answer))
+    return np.array([getattr(person, fact) for person in answers]), np.array(list(map(np.mean, answers.values())))

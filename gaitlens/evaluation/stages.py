@@ -1,0 +1,62 @@
+"""The Hoehn and Yahr stage against the clinicians': pooled, within each study, and with each study left out."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gaitlens.arrays import Ints
+from gaitlens.evaluation.trials import Row
+from gaitlens.runtime.manifest import STAGES
+from gaitlens.training.metrics import Figures, mean_of, quadratic_kappa, severity_figures, spearman, with_intervals
+
+
+def summarise_stages(rows: Sequence[Row], left_out: Mapping[str, Sequence[Row]]) -> Figures:
+    """`new_clinic` is what to quote: pooled figures also reward a model for telling the studies apart."""
+    staged = _staged(rows)
+    if not staged:
+        return {}
+    truth = np.array([STAGES.index(row["stage"]) for row in staged])
+    answers = {"consensus": [row["severity"]["stage"] for row in staged]}
+    for model in staged[0]["severity"]["models"]:
+        if all(model in row["severity"]["models"] for row in staged):
+            answers[model] = [row["severity"]["models"][model]["stage"] for row in staged]
+    answers["always_2"] = [STAGES[0]] * len(staged)
+    figures = {name: severity_figures(truth, np.searchsorted(STAGES, said)) for name, said in answers.items()}
+    covered = np.array([row["stage"] in row["severity"]["plausible_stages"] for row in staged])
+    figures["plausible"] = {
+        "coverage": {f"{stage:g}": mean_of(covered[truth == k].tolist()) for k, stage in enumerate(STAGES)},
+        "mean_size": mean_of([len(row["severity"]["plausible_stages"]) for row in staged]),
+    }
+    unseen = [row for held_out in left_out.values() for row in _staged(held_out)]
+    if unseen:
+        figures["by_study"] = {
+            study: {
+                "folds": _within_studies([row for row in staged if row["study"] == study]),
+                "left_out": _within_studies(own),
+            }
+            for study, held_out in left_out.items()
+            if (own := _staged(held_out))
+        }
+        figures["within_studies"] = _within_studies([row for row in staged if row["study"] in left_out])
+        figures["new_clinic"] = _within_studies(unseen)
+    return figures
+
+
+def _staged(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if row["stage"] in STAGES and row["severity"]["stage"] is not None]
+
+
+def _within_studies(rows: Sequence[Row]) -> Figures:
+    """Each figure within each study, averaged with the studies weighted by their patients."""
+    study = np.unique([row["study"] for row in rows], return_inverse=True)[1]
+    truth = np.array([row["stage"] for row in rows])
+    said, expected = (np.array([row["severity"][key] for row in rows]) for key in ("stage", "expected_stage"))
+
+    def measure(people: Ints) -> dict[str, float]:
+        groups = [people[study[people] == k] for k in np.unique(study)]
+        return {
+            "kappa": sum(len(own) * quadratic_kappa(truth[own], said[own]) for own in groups) / len(people),
+            "spearman": sum(len(own) * spearman(truth[own], expected[own]) for own in groups) / len(people),
+        }
+
+    return with_intervals(measure, study)
