@@ -48,14 +48,16 @@ _FELM = {
 _SEVERITY = FuzzySettings(
     "total_force",
     200.0,
-    _FELM | {"n_rules": 12},
+    _FELM | {"n_rules": 12, "hidden_c": (300.0, 100.0)},
     it2_fnn={"n_rules": 9, "max_conditions": 3},
     rule_features=8,
     lesson_rows=1000,
 )
 FUZZY: dict[tuple[Layout, Task], FuzzySettings] = {
     ("sensors16", "diagnosis"): FuzzySettings("sensors16", 12.5, _FELM),
-    ("total_force", "diagnosis"): FuzzySettings("total_force", 10.0, _FELM | {"n_rules": 24}),
+    ("total_force", "diagnosis"): FuzzySettings(
+        "total_force", 10.0, _FELM | {"n_rules": 24, "hidden_c": (300.0, 100.0)}
+    ),
     ("sensors16", "severity"): _SEVERITY,
     ("total_force", "severity"): _SEVERITY,
 }
