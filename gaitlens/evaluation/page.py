@@ -1,6 +1,6 @@
 """evaluation.json -> validation.md and its plots. No figure on that page is typed in."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ Evaluation = Mapping[str, Any]
 TITLES = {
     "consensus": "Consensus",
     **MODEL_TITLES,
-    "logistic_regression": "Logistic regression",
+    "logistic_regression": "Logistic regression (the teacher)",
     "consensus_with_q_btdnn": "Consensus with Q-BTDNN",
     "always_2": 'Always "2"',
     "sensors16": "16 sensors",
@@ -25,6 +25,10 @@ TITLES = {
     "karnik_mendel": "Karnik-Mendel (shipped)",
     "nie_tan": "Nie-Tan",
     "kernel": "Kernel",
+    "control": "Healthy",
+    "park": "Parkinson's disease",
+    "hunt": "Huntington's disease",
+    "als": "ALS",
 }
 
 
@@ -45,8 +49,15 @@ def _render(template: str, evaluation: Evaluation) -> str:
     environment = Environment(
         loader=FileSystemLoader(TEMPLATES), trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
     )
-    environment.filters.update(figure=_figure, interval=_interval, share=_share, name=lambda key: TITLES.get(key, key))
-    return environment.get_template(template).render(**evaluation, targets=list(_targets(evaluation)))
+    environment.filters.update(
+        figure=_figure,
+        interval=_interval,
+        share=_share,
+        percent=_percent,
+        percents=_percents,
+        name=lambda key: TITLES.get(key, key),
+    )
+    return environment.get_template(template).render(**evaluation)
 
 
 def _figure(value: Any, digits: int = 2) -> str:
@@ -62,37 +73,10 @@ def _share(value: Any) -> str:
     return f"{value:.1%}" if isinstance(value, int | float) else "n/a"
 
 
-def _targets(evaluation: Evaluation) -> Iterator[tuple[str, float, float, float | None, str]]:
-    """(what, measured, must reach, aim, outcome), for the project's own data set only."""
-    if not evaluation["papers"]:
-        return
-    figures = evaluation["layouts"]["sensors16"]
-    aucs = {model: each["auc"][0] for model, each in figures["diagnosis"].items()}
-    rows: list[tuple[str, float, float, float | None]] = [
-        ("Consensus AUC", aucs["consensus"], 0.91, 0.95),
-        ("Consensus AUC against the logistic regression's", aucs["consensus"], aucs["logistic_regression"], None),
-        ("ML-IT2-FELM AUC", aucs["ml_it2_felm"], 0.89, 0.93),
-        ("IT2-FNN AUC", aucs["it2_fnn"], 0.85, 0.90),
-        ("SincPD AUC", aucs["sincpd"], 0.85, 0.90),
-        (
-            "Worst left-out study, AUC",
-            min(each["consensus"]["auc"][0] for each in figures["left_out_study"].values()),
-            0.82,
-            0.90,
-        ),
-        ("Stage, quadratic kappa", figures["severity"]["consensus"]["kappa"][0], 0.30, 0.50),
-    ]
-    least = {"activity": 0.89, "phases": 0.90}
-    shipped = [row for row in evaluation["imu"] if row["variant"] == "karnik_mendel"]
-    rows += [(f"{row['task'].capitalize()}, accuracy", row["clean"], least[row["task"]], 0.95) for row in shipped]
-    for what, measured, must, aim in rows:
-        outcome = (
-            "**missed**"
-            if measured < must
-            else "met"
-            if aim is None
-            else "aim met"
-            if measured >= aim
-            else "met; aim missed"
-        )
-        yield what, measured, must, aim, outcome
+def _percent(value: Any) -> str:
+    value = value[0] if isinstance(value, list) else value
+    return f"{value:.0%}" if isinstance(value, int | float) else "n/a"
+
+
+def _percents(value: Any) -> str:
+    return f"{value[0]:.0%} ({100 * value[1]:.0f} to {100 * value[2]:.0f})" if isinstance(value, list) else "n/a"

@@ -1,6 +1,7 @@
 """The rows of every fold -> the evaluation's figures. Only aggregates leave this module."""
 
 from collections.abc import Mapping, Sequence
+from typing import get_args
 
 import numpy as np
 from scipy.stats import spearmanr
@@ -9,6 +10,7 @@ from sklearn.metrics import roc_curve
 from gaitlens.evaluation.stages import summarise_stages
 from gaitlens.evaluation.trials import LENGTHS_S, Row
 from gaitlens.reading.recording import Layout
+from gaitlens.runtime.results import Label
 from gaitlens.training.metrics import Figures, auc, diagnosis_figures, mean_of, with_intervals
 
 MODELS = ("consensus", "ml_it2_felm", "it2_fnn", "sincpd", "q_btdnn", "logistic_regression", "consensus_with_q_btdnn")

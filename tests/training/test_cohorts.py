@@ -33,7 +33,7 @@ def write_cohort(folder, patients=9, controls=9):
 
 def test_a_labs_own_cohort_is_evaluated_trained_and_served(tmp_path):
     cohort, out, bundle = write_cohort(tmp_path, 12, 9), tmp_path / "evaluation", tmp_path / "bundle"
-    assert "| Consensus |" in cli("evaluate", cohort, "--quick", "--out", out, "--workers", 1).stdout
+    assert "| AUC |" in cli("evaluate", cohort, "--quick", "--out", out, "--workers", 1).stdout
     figures = json.loads((out / "evaluation.json").read_text())
     assert "12 patients and 9 controls" in (out / "validation.md").read_text()
 
@@ -72,6 +72,7 @@ def test_a_cohort_that_cannot_be_learned_from_is_refused(tmp_path, patients, con
         ("1.dat;S9;PD;II", "line 4: stage must be"),
         ("1.dat;;PD;2", "line 4: subject is empty"),
         ("1.dat;s0;control;", "line 4: this subject has another label"),
+        ("./0.dat;S9;PD;2", "line 4: line 2 lists the same file for another subject"),
         ("gone.dat;S9;PD;2", "gone.dat: The file cannot be opened"),
     ],
 )
