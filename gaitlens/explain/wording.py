@@ -75,6 +75,11 @@ def summarise_unlabelled(stride_time_s: float, cadence_steps_per_min: float, swi
     )
 
 
+def stage_agreement(kappa: float, interval: tuple[float, float] | None) -> str:
+    spread = f", and perhaps as low as {interval[0]:.2f}" if interval else ""
+    return f" (agreement with clinicians on new patients: kappa {kappa:.2f}{spread}, where 0 is chance and 1 perfect)"
+
+
 def why_plausible(stage: float, probability: float, ever_ruled_out: bool) -> str:
     why = "some patients at that stage scored as low" if ever_ruled_out else "too few patients at that stage were seen"
     return f"Stage {stage:g} has only {percent(probability)}, but cannot be ruled out: {why}."

@@ -113,10 +113,9 @@ def diagnosis_section(
 
 
 def severity_section(verdict: Verdict | None, reason: str | None, spec: LayoutSpec, validated: bool) -> Severity:
-    kappa = spec.validation.severity_kappa if validated and spec.validation else None
-    measured = (
-        "" if kappa is None else f" (agreement with clinicians on new patients: kappa {kappa:.2f}, where 1 is perfect)"
-    )
+    figures, measured = spec.validation if validated else None, ""
+    if figures and figures.severity_kappa is not None:
+        measured = wording.stage_agreement(figures.severity_kappa, figures.severity_kappa_interval)
     limits = wording.SEVERITY_LIMITS.format(measured=measured)
     if verdict is None:
         return Severity(stage=None, reason=reason, limits=limits)

@@ -115,6 +115,7 @@ class Validation(Schema):
     severity_kappa: float | None = Field(
         description="Where the cohort has several studies, within each of them while it was left out of training."
     )
+    severity_kappa_interval: tuple[float, float] | None = None
     inconclusive_share: float | None = None
     inconclusive_interval: tuple[float, float] | None = None
 

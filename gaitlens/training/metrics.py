@@ -95,6 +95,7 @@ def summarise_validation(
         auc_interval=together["auc"][1:],
         model_aucs={name: figures["auc"][0] for name, figures in diagnosis.items() if name in get_args(ModelName)},
         severity_kappa=severity["kappa"][0] if severity else None,
+        severity_kappa_interval=severity["kappa"][1:] if severity else None,
         inconclusive_share=inconclusive[0] if inconclusive else None,
         inconclusive_interval=(inconclusive[1], inconclusive[2]) if inconclusive else None,
         **{name: together[name][0] for name in ("auc", "balanced_accuracy", "sensitivity", "specificity")},
