@@ -78,7 +78,12 @@ class _Judge:
         return row
 
     def _check_filters(self, observation: Observation) -> Row:
-        raise NotImplementedError
+        from gaitlens.evaluation.filters import removal_moves  # needs torch
+
+        predictor = self.panel.predictors["sincpd"]
+        filters = predictor.explain(observation, predictor.run(observation), full=False)["filters"]
+        network: Any = self.models["sincpd"].source
+        return {"players": len(filters), **removal_moves(network, observation.walk.windows_bw, filters)}
 
     def _assess(self, recording: Recording) -> Assessed | None:
         try:

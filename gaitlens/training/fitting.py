@@ -122,7 +122,13 @@ def _fit_without(
     if ("sensors16", "diagnosis") in slots:
         from gaitlens.training.networks import fit_networks  # needs torch
 
-        networks = fit_networks(examples, ("sensors16", "severity") in slots, settings)
+        networks = fit_networks(
+            examples,
+            ("sensors16", "severity") in slots,
+            settings,
+            q_btdnn=not settings.consensus_only,
+            explained=not (held_out or settings.consensus_only),
+        )
         for (layout, _), of_slot in models.items():
             of_slot.update(networks if layout == "sensors16" else {})
     return models

@@ -18,7 +18,7 @@ CONFIGURATIONS_COMPARED = {
     "activity": 15,
     "gait phases": 5,
 }
-COMPARED_OUTSIDE = 1
+COMPARED_OUTSIDE = 3
 
 
 @dataclass(frozen=True)
