@@ -60,13 +60,12 @@ def apply(
     from gaitlens.reading.readers import read_walks
     from gaitlens.reading.tables.unpack import load
     from gaitlens.runtime.bundle import load_bundle, require_free
-    from gaitlens.training.rule_editing import compare, rules_of, with_rules
+    from gaitlens.training.rule_editing import apply_rules, compare
     from gaitlens.training.rule_files import read_rules
 
     require_free(out)
     parent, edited = load_bundle(bundle), read_rules(load(rules))
-    base = edited.rule_base(rules_of(parent, edited.layout, edited.task)[0].features)
-    child = with_rules(parent, edited.layout, edited.task, base, "edited")
+    child = apply_rules(parent, edited)
     named = zip(map(str, walks or []), read_walks(walks or [], options), strict=True)
     change = compare(parent, child, edited.layout, edited.task, named)
     child.save(out)

@@ -1,6 +1,6 @@
 """A bundle with other IT2-FNN rules: an expert's, or those that online learning added. No torch."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from gaitlens.converters.tabular import export_table_graph
 from gaitlens.errors import RefusalError
@@ -12,7 +12,7 @@ from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.schema import Schema
 from gaitlens.training.examples import Example, feature_table
 from gaitlens.training.fuzzy import model_of, rule_base_of
-from gaitlens.training.rule_files import MOST_RULES
+from gaitlens.training.rule_files import MOST_RULES, RuleFile
 
 
 class Decision(Schema):
@@ -46,12 +46,26 @@ def rules_of(bundle: Bundle, layout: Layout, task: Task) -> tuple[ModelSpec, Rul
     return spec, spec.rule_base
 
 
+def apply_rules(parent: Bundle, edited: RuleFile) -> Bundle:
+    features = edited.features_for(rules_of(parent, edited.layout, edited.task)[0].features)
+    return with_rules(parent, edited.layout, edited.task, edited.rule_base(features), "edited", features=features)
+
+
 def with_rules(
-    parent: Bundle, layout: Layout, task: Task, base: RuleBase, how: str, subjects: Iterable[str] = ()
+    parent: Bundle,
+    layout: Layout,
+    task: Task,
+    base: RuleBase,
+    how: str,
+    subjects: Iterable[str] = (),
+    features: Sequence[str] = (),
 ) -> Bundle:
+    """`features` are those that `base` reads, where they are not the parent's."""
     spec, before = rules_of(parent, layout, task)
     manifest, files = parent.manifest.model_copy(update={"parent": parent.id}, deep=True), dict(parent.files)
-    if base == before:
+    if features and list(features) != spec.features:
+        spec = _reading(spec, list(features), manifest.layouts[layout].background.get(task, {}))
+    elif base == before:
         return Bundle.of(manifest, files)
     # A file of its own, because two layouts may share the parent's.
     file = f"{layout}_{task}_it2_fnn_edited.onnx"
@@ -65,6 +79,16 @@ def with_rules(
         "training": manifest.training.model_copy(update={"subjects": everyone}),
     }
     return Bundle.of(manifest.model_copy(update=update), files)
+
+
+def _reading(spec: ModelSpec, features: list[str], background: Mapping[str, list[float]]) -> ModelSpec:
+    # A bundle of format 1 has a background only for its rules' own features.
+    columns = background or {name: [row[i] for row in spec.background] for i, name in enumerate(spec.features)}
+    if missing := [name for name in features if name not in columns]:
+        message = f"This bundle keeps no reference values for {missing[0]}. Its rules can read: {', '.join(columns)}."
+        raise RefusalError("bad_rules", message)
+    rows = [list(row) for row in zip(*(columns[name] for name in features), strict=True)]
+    return spec.model_copy(update={"features": features, "background": rows})
 
 
 def learn_rules(

@@ -8,11 +8,12 @@ from pydantic import ConfigDict, Field, ValidationError
 
 from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import ANY_VALUE_WIDTH, RuleBase
+from gaitlens.explain.shapley import MOST_PLAYERS
 from gaitlens.reading.recording import Layout
 from gaitlens.reading.tables.dialect import decode, to_ascii_compatible
 from gaitlens.runtime.manifest import CLASSES, ModelSpec, Task
 from gaitlens.schema import Schema
-from gaitlens.signals.catalogue import BY_NAME
+from gaitlens.signals.catalogue import BY_NAME, feature_names
 
 FORMAT_VERSION = 1
 MOST_RULES = 200
@@ -21,7 +22,7 @@ _GUIDE = """\
 # A condition holds fully at its centre and fades over its width, which is given as [lower, upper].
 # A rule is as strong as its weakest condition. `then` gives each class's share, adding up to 1.
 # Values outside a feature's range count as the nearer end of it.
-# You may change any number, delete conditions, and add or delete rules.
+# You may change any number, delete conditions, and add or delete rules and features.
 """
 Number = Annotated[float, Field(ge=-1e9, le=1e9)]
 Width = Annotated[float, Field(ge=1e-9, le=1e9)]
@@ -52,13 +53,20 @@ class RuleFile(_Strict):
     format_version: int
     layout: Layout
     task: Task
-    features: dict[str, _Feature]
+    features: dict[str, _Feature] = Field(min_length=1, max_length=MOST_PLAYERS)
     rules: list[_Rule] = Field(min_length=1, max_length=MOST_RULES)
 
+    def features_for(self, bundle_features: list[str]) -> list[str]:
+        """What the rules read: the bundle's own features in its order, or else the file's."""
+        if set(self.features) == set(bundle_features):
+            return bundle_features
+        known = feature_names(self.layout)
+        if unknown := [name for name in self.features if name not in known]:
+            raise _fault(f"{unknown[0]} is not a feature of {self.layout} walks. `gaitlens models --json` lists them")
+        return list(self.features)
+
     def rule_base(self, names: list[str]) -> RuleBase:
-        """For the bundle's model, which reads the features `names`."""
-        if set(self.features) != set(names):
-            raise _fault(f"`features` must list exactly this bundle's: {', '.join(names)}. Export from the same bundle")
+        """With the features in the order of `names`."""
         limits = np.array([self.features[name].range for name in names]).T
         for name, low, high in zip(names, *limits, strict=True):
             if self.features[name].unit != BY_NAME[name].unit or low > high:

@@ -7,7 +7,8 @@ import yaml
 import gaitlens
 from gaitlens import RefusalError
 from gaitlens.runtime.bundle import DEFAULT_BUNDLE
-from gaitlens.training.rule_editing import rules_of
+from gaitlens.runtime.pipeline import Pipeline
+from gaitlens.training.rule_editing import apply_rules, rules_of
 from gaitlens.training.rule_files import read_rules, write_rules
 from tests.support import cli, codes, simulated
 
@@ -90,3 +91,27 @@ def test_a_faulty_edit_is_named(pipeline, exported, old, new, cause):
     assert old in exported
     with pytest.raises(RefusalError, match=cause):
         read_rules(exported.replace(old, new, 1).encode()).rule_base(names)
+
+
+def rules_on(*names):
+    features = {name: {"unit": name.rpartition("_")[2].replace("pct", "%"), "range": [0.5, 2]} for name in names}
+    rules = [
+        {"if": {names[0]: {"centre": centre, "width": [0.3, 0.5]}}, "then": label}
+        for centre, label in ((0.5, "typical"), (2, "parkinsonian"))
+    ]
+    document = {"format_version": 1, "layout": "total_force", "task": "diagnosis", "features": features}
+    return read_rules(yaml.safe_dump(document | {"rules": rules}).encode())
+
+
+def test_rules_may_bring_features_of_their_own(pipeline):
+    edited = Pipeline(apply_rules(pipeline.bundle, rules_on("stride_time_s", "stance_time_s")))
+    result = edited.assess(gaitlens.read(simulated()).totals_only()).assessment
+    shap = result.diagnosis.models["it2_fnn"].shap
+    assert shap.data["stride_time_s"] == pytest.approx(result.gait.stride_time_s)
+    assert shap.values["stance_time_s"] == pytest.approx(0, abs=1e-6)
+    assert shap.base_value + shap.values["stride_time_s"] == pytest.approx(shap.output)
+
+
+def test_a_feature_that_the_layout_lacks_is_named(pipeline):
+    with pytest.raises(RefusalError, match="worse_landing_pct is not a feature of total_force"):
+        apply_rules(pipeline.bundle, rules_on("stride_time_s", "worse_landing_pct"))
