@@ -22,7 +22,8 @@ def narrowed(estimator: Any) -> list[Any]:
     if not isinstance(estimator, IT2FNNClassifier) or len(estimator.used_features_) == estimator.n_features_in_:
         return [estimator]
     places, narrow = [int(place) for place in estimator.used_features_], copy.copy(estimator)
-    vars(narrow).pop("feature_names_in_", None)
+    if hasattr(narrow, "feature_names_in_"):
+        del narrow.feature_names_in_
     narrow.n_features_in_ = len(places)
     narrow.limits_, narrow.centres_, narrow.widths_ = (
         each[..., places] for each in (estimator.limits_, estimator.centres_, estimator.widths_)

@@ -128,7 +128,7 @@ def _in_fitted_order(model: Any, inputs: list[Any]) -> list[Any]:
 
 def _require_width(model: Any, inputs: list[Any]) -> None:
     """A single column would otherwise be broadcast over all features, with no error."""
-    widths = [each.type.shape[-1] if each.type.shape else None for each in inputs]
+    widths: list[Any] = [each.type.shape[-1] if each.type.shape else None for each in inputs]
     expected = getattr(model, "n_features_in_", None)
     if expected and all(isinstance(width, int) and width for width in widths) and sum(widths) != expected:
         raise ValueError(f"{type(model).__name__} was fitted on {expected} columns, but is given {sum(widths)}.")

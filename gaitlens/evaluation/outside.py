@@ -110,7 +110,8 @@ def _judge(pipeline: Pipeline, example: Example) -> Outcome:
     if example.person.stage is None or "severity" not in panels:
         return Outcome(example.person, diagnosis.label, diagnosis.probability)
     shares = panels["severity"].decide(observation).probabilities
-    return Outcome(example.person, diagnosis.label, diagnosis.probability, shares @ STAGES, STAGES[shares.argmax()])
+    expected = float(shares @ STAGES)
+    return Outcome(example.person, diagnosis.label, diagnosis.probability, expected, STAGES[shares.argmax()])
 
 
 def _summarise(trials: Sequence[Sequence[Outcome]]) -> Figures:

@@ -133,7 +133,8 @@ class BankNorm(nn.Module):
         self.banks = nn.ModuleList(nn.GroupNorm(1, count) for count in counts)
 
     def forward(self, filtered: Tensor) -> Tensor:
-        return torch.cat([norm(bank) for norm, bank in zip(self.banks, filtered.split(self.counts, 1), strict=True)], 1)
+        banks = torch.split(filtered, self.counts, 1)
+        return torch.cat([norm(bank) for norm, bank in zip(self.banks, banks, strict=True)], 1)
 
 
 class SincPD(nn.Module):
@@ -205,7 +206,7 @@ def prune(network: SincPD, seed: int) -> SincPD:
     pruned, filters = copy.deepcopy(network), network.filters
     fewest, most = network.settings.kept_per_sensor
     centroids, merges = [], []
-    for bank in torch.stack([filters.log_low_hz, filters.log_band_hz], dim=1).detach().split(filters.counts):
+    for bank in torch.split(torch.stack([filters.log_low_hz, filters.log_band_hz], dim=1).detach(), filters.counts):
         points = bank.numpy()
         candidates = [KMeans(k, n_init=1, random_state=seed).fit(points) for k in range(fewest, most + 1)]
         best = candidates[int(np.argmax([silhouette_score(points, fit.labels_) for fit in candidates]))]
@@ -215,6 +216,7 @@ def prune(network: SincPD, seed: int) -> SincPD:
     pruned.filters = SincFilters(low_hz, band_hz, [len(bank) for bank in centroids], network.settings)
     # A centroid stands in for its whole cluster, so it inherits the sum of their outgoing weights.
     first = pruned.trunk[0]
+    assert isinstance(first, nn.Conv1d)
     first.weight = nn.Parameter(torch.einsum("oft,fk->okt", first.weight.detach(), torch.block_diag(*merges)))  # type: ignore[no-untyped-call]
     first.in_channels = first.weight.shape[1]
     return pruned

@@ -118,9 +118,10 @@ def energy_bar(band: Filter) -> Markup:
 
 
 def energy_legend(with_range: bool) -> Markup:
+    healthy: list[tuple[str, drawing.Shape, str]] = [("Healthy range", "box", PALE_TYPICAL)] if with_range else []
     return drawing.legend(
         ("This walk", "dot", INK),
-        *([("Healthy range", "box", PALE_TYPICAL)] if with_range else []),
+        *healthy,
         ("Healthy representative", "square", TYPICAL),
         ("Patient representative", "triangle", PARKINSONIAN),
     )

@@ -126,7 +126,7 @@ def encode(spec: TableSpec, columns: Columns) -> Encoded:
         name = spec.features[each.column]
         if each.levels is None:
             numbers = cells[name] if each.marker is None else np.where(cells[name] == each.marker, np.nan, cells[name])
-            scaled = (each.scale * numbers + each.offset).clip(each.low, each.high)
+            scaled = np.clip(each.scale * numbers + each.offset, each.low, each.high)
             table[:, place] = scaled if each.missing is None else np.where(np.isnan(scaled), each.missing, scaled)
         else:
             table[:, place] = by_category(each, spec.categories[name])[codes[name]]

@@ -44,7 +44,8 @@ def calibrate(parent: Pipeline, controls: Sequence[Example], device: str, subjec
     manifest = parent.manifest
     _require_usable(parent, controls)
     rich = all(each.walk.layout == "sensors16" and len(each.walk.window_starts) for each in controls)
-    layouts, files, left_out = {}, {}, {}
+    files: dict[str, bytes] = {}
+    layouts, left_out = {}, {}
     for layout in manifest.layouts:
         if rich or layout == "total_force":
             layouts[layout], own_files, left_out[layout] = _calibrate_layout(parent, layout, controls)
@@ -118,7 +119,8 @@ def _calibrate_layout(
     ]
     log_odds, shifts, energies = _judge_controls(panel, observations)
 
-    tasks, files = {}, {}
+    files: dict[str, bytes] = {}
+    tasks = {}
     for task, task_spec in spec.tasks.items():
         models = {}
         for name, model in task_spec.models.items():

@@ -86,7 +86,7 @@ def _outliers(calibrated: Calibrated, layout: Layout, controls: Sequence[Example
     by_score = _deviations(left_out.log_odds, _LEAST_LOG_ODDS_SD)
     by_features = _deviations(apart.clip(max=_MOST_QUARTILE_RANGES).mean(axis=1), _LEAST_DISTANCE_SD)
     outliers = []
-    for i in np.flatnonzero(np.maximum(by_score, by_features) > _FAR_DEVIATIONS):
+    for i in np.flatnonzero(np.maximum(by_score, by_features) > _FAR_DEVIATIONS).tolist():
         furthest = BY_NAME[spec.features[apart[i].argmax()]].label
         message = (
             f"This walk stands far from the other controls, most of all in {furthest}, and its probability of "

@@ -225,7 +225,7 @@ def _encoded(encoder: Any, traces: list[Number]) -> list[Trace]:
     """Asks the encoder itself, so that its options for dropped, rare and unknown categories all hold."""
     usual = np.array([categories[0] for categories in encoder.categories_], dtype=object)
 
-    def outputs(place: int, cells: Sequence[Any]) -> Floats:
+    def outputs(place: int, cells: Sequence[Any] | np.ndarray) -> Floats:
         rows = np.tile(usual, (len(cells), 1))
         rows[:, place] = cells
         with warnings.catch_warnings():
