@@ -198,10 +198,11 @@ def _with_shifts(spec: TaskSpec, shifts: Mapping[ModelName, float]) -> TaskSpec:
 
 
 def _with_thresholds(spec: TaskSpec, log_odds: Floats) -> TaskSpec:
-    """Healthy people alone cannot say how low a patient may score, so `typical` never reaches above the parent's."""
+    """Controls cannot say how low a patient may score, so `typical` passes the parent's only up to their median."""
     ordered = expit(np.sort(log_odds))
     parkinsonian_above = float(ordered[_threshold_rank(len(ordered)) - 1])
-    return spec.model_copy(update={"floors": [1 - parkinsonian_above, min(spec.floors[1], parkinsonian_above)]})
+    typical_below = min(max(spec.floors[1], float(ordered[len(ordered) // 2])), parkinsonian_above)
+    return spec.model_copy(update={"floors": [1 - parkinsonian_above, typical_below]})
 
 
 def _usual_range(spec: LayoutSpec, alignment: Alignment, values: Floats, left_out: Floats) -> TrainingRange:

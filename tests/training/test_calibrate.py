@@ -139,8 +139,9 @@ def test_the_references_and_the_threshold_come_from_the_controls(controls, calib
     spec = calibrated.bundle.manifest.layouts["sensors16"]
     swings_pct = [each.whole.features["swing_pct"] for each in controls]
     assert spec.healthy.ranges["swing_pct"] == pytest.approx(np.quantile(swings_pct, [0.05, 0.95]))
-    highest = 1 / (1 + np.exp(-calibrated.left_out["sensors16"].log_odds.max()))
-    assert spec.tasks["diagnosis"].floors[0] == pytest.approx(1 - highest)
+    left_out = np.sort(1 / (1 + np.exp(-calibrated.left_out["sensors16"].log_odds)))
+    assert spec.tasks["diagnosis"].floors[0] == pytest.approx(1 - left_out[-1])
+    assert left_out[5] <= spec.tasks["diagnosis"].floors[1] <= left_out[-1] + 1e-12
     networks = [
         Pipeline(calibrated.bundle).assess(each.recording).assessment.diagnosis.models["sincpd"] for each in controls
     ]
