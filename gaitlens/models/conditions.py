@@ -9,6 +9,8 @@ from gaitlens.arrays import Floats, Mask
 # A set this wide holds every value fully: it stands for a condition that the rule does not have.
 ANY_VALUE_WIDTH = 1e12
 _LEVELS = ("very low", "low", "medium", "high", "very high")
+# A conclusion this one-sided is stated bare, since "(99%)" would read as the rule's certainty.
+_WHOLE_SHARE = 0.985
 # A Gaussian falls to a half this many widths from its centre.
 _WIDTHS_TO_HALF = float(np.sqrt(2 * np.log(2)))
 
@@ -45,7 +47,8 @@ def condition_texts(
 
 def rule_texts(conditions: Sequence[Sequence[str]], consequents: Floats, classes: Sequence[str]) -> list[str]:
     return [
-        f"IF {' AND '.join(filter(None, texts))} THEN {classes[int(shares.argmax())]} ({shares.max():.0%})"
+        f"IF {' AND '.join(filter(None, texts))} THEN {classes[int(shares.argmax())]}"
+        + (f" ({shares.max():.0%})" if shares.max() < _WHOLE_SHARE else "")
         for texts, shares in zip(conditions, consequents, strict=True)
     ]
 
