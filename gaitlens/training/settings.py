@@ -6,19 +6,20 @@ from typing import Any
 from gaitlens.reading.recording import Layout
 from gaitlens.runtime.manifest import ModelName, Task
 
+# The two networks' counts are lower bounds.
 CONFIGURATIONS_COMPARED = {
-    "feature sets, by logistic regression": 57,
-    "IT2-FNN": 21,
-    "ML-IT2-FELM": 88,
-    "SincPD": 11,
-    "Q-BTDNN": 4,
+    "feature sets, by logistic regression": 110,
+    "IT2-FNN": 45,
+    "ML-IT2-FELM": 107,
+    "SincPD": 12,
+    "Q-BTDNN": 5,
     "consensus weights": 3,
-    "severity": 11,
+    "severity": 25,
     "smoothing and contact threshold": 6,
     "activity": 15,
     "gait phases": 5,
 }
-COMPARED_OUTSIDE = 3
+COMPARED_OUTSIDE = 4
 
 
 @dataclass(frozen=True)
