@@ -174,6 +174,11 @@ FEATURES: dict[Layout, dict[Feature, Formula]] = {
 }
 BY_NAME = {feature.name: feature for feature in FEATURES["sensors16"]}
 _FOLLOW_GAIN = _of_measures(measure for measure in MEASURES["sensors16"] if measure.follows_gain)
+_OBSCURE = {
+    feature
+    for feature in _of_measures(measure for measure in MEASURES["sensors16"] if measure.fine_grained)
+    if feature.group not in _MEAN_GROUPS.values()
+}
 
 
 def group_labels(names: Sequence[str]) -> dict[str, str]:
@@ -189,3 +194,8 @@ def feature_names(layout: Layout) -> list[str]:
 def model_inputs(layout: Layout) -> list[str]:
     """The features that training gives the models: those that neither foot's gain can change."""
     return [feature.name for feature in FEATURES[layout] if feature not in _FOLLOW_GAIN]
+
+
+def suits_a_rule(name: str) -> bool:
+    """Short rules lose little by keeping to the features that a reader can picture."""
+    return BY_NAME[name] not in _OBSCURE

@@ -31,6 +31,11 @@ class Measure:
         """Whether it changes when one foot's sensors read higher than the other's."""
         return self.unit.startswith("BW") and not self.stem.startswith("even_")
 
+    @property
+    def fine_grained(self) -> bool:
+        """Whether it is a detail of the sole or of the swing, whose variation a reader cannot picture."""
+        return self.family in ("load", "roll") or self.stem in ("even_lift_off", "even_touchdown")
+
 
 STANCE_PARTS = ("landing", "loading", "early midstance", "late midstance", "heel rise", "push-off")
 _ALONG = "from the heel (0) to the toes (100)"

@@ -18,7 +18,7 @@ from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
 from gaitlens.models.selection import MOST_ALIKE, select_columns
 from gaitlens.reading.recording import Layout
 from gaitlens.runtime.manifest import CLASSES, ModelName, ModelSpec, Task
-from gaitlens.signals.catalogue import BY_NAME, feature_names, group_labels, model_inputs
+from gaitlens.signals.catalogue import BY_NAME, feature_names, group_labels, model_inputs, suits_a_rule
 from gaitlens.training.examples import Example, FeatureTable, feature_table
 from gaitlens.training.settings import SIMULATED_SHARE, FuzzySettings
 from gaitlens.training.teacher import Lesson, Teacher, make_lesson
@@ -69,7 +69,7 @@ def _fit_it2_fnn(
     # Jitter hides how alike two features are, so twins are weeded out on the real walks, the weaker of each pair.
     ranks = scale(rankdata(real.values, axis=0))
     alike = np.abs(ranks.T @ ranks) / len(ranks) > MOST_ALIKE
-    candidates = np.arange(len(real.names))
+    candidates = np.flatnonzero([suits_a_rule(name) for name in real.names])
     while True:
         columns = candidates[select_columns(lesson.values[:, candidates], lesson.probabilities, settings.rule_features)]
         twins = np.argwhere(np.triu(alike[np.ix_(columns, columns)], 1))

@@ -1,11 +1,15 @@
 import json
+import re
 import shutil
 
 import pytest
 
 import gaitlens
 from gaitlens import RefusalError
+from gaitlens.explain.rules import word_rules
 from gaitlens.runtime.bundle import DEFAULT_BUNDLE, load_bundle
+from gaitlens.runtime.manifest import CLASSES
+from gaitlens.signals.catalogue import BY_NAME, suits_a_rule
 from tests.support import simulated
 
 
@@ -56,3 +60,15 @@ def test_a_damaged_or_newer_bundle_is_refused_by_name(copy, damage, code, named)
     with pytest.raises(RefusalError, match=named) as caught:
         gaitlens.assess(simulated(), bundle=copy)
     assert caught.value.code == code
+
+
+@pytest.mark.parametrize("layout", ["sensors16", "total_force"])
+@pytest.mark.parametrize("task", ["diagnosis", "severity"])
+def test_the_shipped_rules_are_few_short_and_plain(pipeline, layout, task):
+    spec = pipeline.manifest.layouts[layout].tasks[task].models["it2_fnn"]
+    texts = word_rules(spec.rule_base, [BY_NAME[name] for name in spec.features], CLASSES[task])
+    assert len(texts) <= 12
+    for text in texts:
+        assert len(re.findall(r" is (?:low|high) ", text)) == text.count(" AND ") + 1 <= 3
+    assert not {"even_touchdown_sd_bw", "cop_forward_landing_diff_pct"} & set(filter(suits_a_rule, BY_NAME))
+    assert all(map(suits_a_rule, spec.features))
