@@ -87,6 +87,7 @@ def _by_model(rows: Sequence[Row], length: str = "whole") -> dict[str, Figures]:
 
 
 def _against_baseline(rows: Sequence[Row]) -> Figures:
+    rows = [row for row in rows if "logistic_regression" in row["whole"]]
     (patient, ours), (_, baseline) = _column(rows, "consensus"), _column(rows, "logistic_regression")
 
     def difference(i: np.ndarray) -> dict[str, float]:

@@ -95,11 +95,14 @@ class _Judge:
         assessed = self._assess(recording)
         if assessed is None or (diagnosis := assessed.assessment.require_diagnosis()).probability is None:
             return None
-        features = np.array([[assessed.features[name] for name in self.inputs]])
+        baseline = {}
+        if assessed.walk.layout == self.layout:  # a walk too short for the networks is judged on its total forces
+            features = np.array([[assessed.features[name] for name in self.inputs]])
+            baseline["logistic_regression"] = float(self.teacher.probabilities(features)[0, 1])
         return {
             **{name: model.probability for name, model in diagnosis.models.items()},
             "consensus": diagnosis.probability,
-            "logistic_regression": float(self.teacher.probabilities(features)[0, 1]),
+            **baseline,
             "label": diagnosis.label,
             "zone": diagnosis.inconclusive_zone,
             "unlike_training": bool(diagnosis.out_of_range),
