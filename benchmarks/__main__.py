@@ -7,14 +7,7 @@ from gaitlens.threads import use_one_thread
 
 use_one_thread()
 
-from benchmarks import in_process, inputs, processes  # noqa: E402
-
-
-def row(what: str, measured: float, unit: str, must: float, aim: float, times: str) -> str:
-    better = 1 if aim > must else -1
-    outcome = "aim met" if better * measured >= better * aim else "met; aim missed"
-    outcome = outcome if better * measured >= better * must else "**missed**"
-    return f"| {what} | **{measured:.3g} {unit}** | {must:g} | {aim:g} | {outcome} | {times} |"
+from benchmarks import cards, in_process, inputs, processes  # noqa: E402
 
 
 def main() -> None:
@@ -29,45 +22,39 @@ def main() -> None:
             for clients in (1, 8, 64):
                 loads[name, clients] = processes.under_load(service, walk, clients)
                 resident_mb[name, clients] = service.worker.memory_info().rss / 2**20
+            if name == "GaitLens":
+                ms |= processes.route_times_ms(service, walk)
+                card = cards.measure(service, walk)
     difference = in_process.disagreement(answers["GaitLens"], answers["Stock"])
     ms |= {f"{name} over HTTP": loads[name, 1].median_ms for name in answers}
-    start_s, rates = processes.start_times_s(walk), processes.batch_rates_per_s(walk)
+    ms |= processes.command_times_ms(walk) | {"card idle": card.idle_ms, "card loaded": card.loaded_ms}
+    ms |= {f"{name} start": 1000 * each_s for name, each_s in processes.start_times_s(walk).items()}
+    rates = processes.batch_rates_per_s(walk)
 
-    def faster(what: str, ours: str, theirs: str, must: float, aim: float) -> str:
-        return row(what, ms[theirs] / ms[ours], "times faster", must, aim, f"{ms[ours]:.3g} and {ms[theirs]:.3g} ms")
-
-    def dearer(what: str, theirs: str, must: float, aim: float) -> str:
-        times = f"{ms['standard']:.3g} and {ms[theirs]:.3g} ms"
-        return row(what, ms["standard"] / ms[theirs], "times", must, aim, times)
+    def row(what: str, ours: str, theirs: str, faster: bool = False) -> str:
+        ratio = f"{ms[theirs] / ms[ours]:.3g} times faster" if faster else f"{ms[ours] / ms[theirs]:.3g} times"
+        times = [f"{ms[name]:.0f}" if ms[name] >= 100 else f"{ms[name]:.3g}" for name in (ours, theirs)]
+        return f"| {what} | **{ratio}** | {' and '.join(times)} ms |"
 
     lines = [
         f"Timed on {source}, on {platform.machine()} with Python {platform.python_version()}.",
         f"The answers of GaitLens and the stock way differ by at most {difference:.0e}.",
         "",
-        "| Two minutes, 16 sensors, one core | Measured | Must reach | Aim | Outcome | From |",
-        "|---|---|---|---|---|---|",
-        faster("Exact SHAP for IT2-FNN, against `shap.ExactExplainer`", "shap", "stock shap", 50, 100),
-        faster("Whole explained assessment, against the stock way", "standard", "stock", 5, 10),
-        faster("The same, both behind BentoML", "GaitLens over HTTP", "Stock over HTTP", 5, 10),
-        dearer("Whole explained assessment, against only parsing with pyarrow", "parse", 5, 3),
-        dearer("`explain=standard` against `explain=none`", "none", 1.5, 1.2),
-        row(
-            "Start to first answer, against an empty BentoML service",
-            start_s["GaitLens"] / start_s["Empty"],
-            "times",
-            2,
-            1.3,
-            f"{start_s['GaitLens']:.2f} and {start_s['Empty']:.2f} s",
-        ),
-        row(
-            "Batch on two cores, against one",
-            rates[2] / rates[1],
-            "times",
-            1.7,
-            1.9,
-            f"{rates[2]:.0f} and {rates[1]:.0f} walks/s",
-        ),
-        row("A worker's resident memory", resident_mb["GaitLens", 8], "MB", 350, 200, "after 8 clients"),
+        "| Two minutes, 16 sensors, one core | Measured | From |",
+        "|---|---|---|",
+        row("Whole explained assessment, against only parsing with pyarrow", "standard", "parse"),
+        row("Whole explained assessment, against the stock way", "standard", "stock", faster=True),
+        row("The same, both behind BentoML", "GaitLens over HTTP", "Stock over HTTP", faster=True),
+        row("Exact SHAP for IT2-FNN, against `shap.ExactExplainer`", "shap", "stock shap", faster=True),
+        row("`explain=standard`, against `none`", "standard", "none"),
+        row("`explain=full`, against `standard`", "full", "standard"),
+        row("The page's answer, against `/v1/assess`", "/page/view", "/v1/assess"),
+        row("`assess --report`, against `assess`, as whole commands", "assess --report", "assess"),
+        row("A CDS card behind eight `explain=full` clients, against idle", "card loaded", "card idle"),
+        row("Start to first answer, against an empty BentoML service", "GaitLens start", "Empty start"),
+        f"| Batch on two cores, against one | **{rates[2] / rates[1]:.3g} times faster** "
+        f"| {rates[2]:.0f} and {rates[1]:.0f} walks/s |",
+        f"| A worker's resident memory | **{resident_mb['GaitLens', 8]:.0f} MB** | after 8 clients |",
         "",
         "| Over HTTP | Clients | Requests/s | Median, ms | 99th percentile, ms | Worker's memory after, MB |",
         "|---|---|---|---|---|---|",

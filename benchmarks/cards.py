@@ -1,4 +1,4 @@
-"""How long an EHR waits for a card, alone and behind slow requests. Also runs alone: python -m benchmarks.cards."""
+"""How long an EHR waits for a card, alone and behind slow requests."""
 
 import json
 import threading
@@ -18,15 +18,10 @@ _PAUSE_S = 0.1
 
 @dataclass(frozen=True)
 class CardTimes:
-    """Medians, and the slowest card under load."""
+    """Medians."""
 
     idle_ms: float
     loaded_ms: float
-    slowest_ms: float
-
-    @property
-    def ratio(self) -> float:
-        return self.loaded_ms / self.idle_ms
 
 
 def measure(service: Service, walk: bytes) -> CardTimes:
@@ -62,20 +57,4 @@ def measure(service: Service, walk: bytes) -> CardTimes:
             finished.set()
         for client in clients:
             client.result()
-    return CardTimes(median(idle_ms), median(loaded_ms), max(loaded_ms))
-
-
-def main() -> None:
-    from benchmarks import inputs, processes  # these import the training code
-
-    source, walk = inputs.timed_walk()
-    with processes.serving("GaitLens") as service:
-        times = measure(service, walk)
-    print(
-        f"A card for {source}: {times.idle_ms:.0f} ms idle, and {times.loaded_ms:.0f} ms behind {SLOW_CLIENTS} "
-        f"explain=full clients, {times.ratio:.1f} times as long. The slowest took {times.slowest_ms:.0f} ms."
-    )
-
-
-if __name__ == "__main__":
-    main()
+    return CardTimes(median(idle_ms), median(loaded_ms))

@@ -22,10 +22,10 @@ _CALLS_A_ROUND = 7
 _TOLERANCE = 1e-4
 
 
-def median_times_ms(calls: Mapping[str, Callable[[], object]]) -> dict[str, float]:
+def median_times_ms(calls: Mapping[str, Callable[[], object]], rounds: int = _ROUNDS) -> dict[str, float]:
     """In turns, so that a busy moment on the machine falls on all alike. Each turn's first call warms up."""
     times_ms: dict[str, list[float]] = {name: [] for name in calls}
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         for name, call in calls.items():
             call()
             for _ in range(_CALLS_A_ROUND):
@@ -70,6 +70,7 @@ def measure(walk: bytes, models: Path) -> dict[str, float]:
             "shap": lambda: predictor.shap(seen, predictor.run(seen)),
             "stock shap": lambda: stock.fuzzy["diagnosis"]["it2_fnn"].shap(row),
             "standard": lambda: assess("standard"),
+            "full": lambda: assess("full"),
             "none": lambda: assess("none"),
             "stock": lambda: stock.assess(walk),
             "parse": lambda: csv.read_csv(pa.BufferReader(walk), parsing, csv.ParseOptions(delimiter="\t")),

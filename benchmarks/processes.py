@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from http.client import HTTPConnection
 from pathlib import Path
 from statistics import median
@@ -14,6 +15,7 @@ from statistics import median
 import httpx
 import numpy as np
 
+from benchmarks.in_process import median_times_ms
 from tests.support import BIN, ROOT, Service, bentoml_serve, cli, running_service
 
 CORES = sorted(os.sched_getaffinity(0))
@@ -66,6 +68,20 @@ def start_times_s(walk: bytes) -> dict[str, float]:
 
     rounds = [{name: start_s(name) for name in ("GaitLens", "Empty")} for _ in range(_REPEATS)]
     return {name: median(each[name] for each in rounds) for name in rounds[0]}
+
+
+def route_times_ms(service: Service, walk: bytes) -> dict[str, float]:
+    def upload(route: str) -> None:
+        service.upload(route, walk).raise_for_status()
+
+    return median_times_ms({route: partial(upload, route) for route in ("/v1/assess", "/page/view")})
+
+
+def command_times_ms(walk: bytes) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder, on_cores(CORES[:1]):
+        Path(folder, "walk.txt").write_bytes(walk)
+        assess = partial(cli, "assess", "walk.txt", cwd=folder)
+        return median_times_ms({"assess": assess, "assess --report": partial(assess, "--report", "a.html")}, _REPEATS)
 
 
 def under_load(service: Service, walk: bytes, clients: int) -> Load:
