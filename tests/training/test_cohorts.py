@@ -33,7 +33,7 @@ def write_cohort(folder, patients=9, controls=9):
 
 def test_a_labs_own_cohort_is_evaluated_trained_and_served(tmp_path):
     cohort, out, bundle = write_cohort(tmp_path, 12, 9), tmp_path / "evaluation", tmp_path / "bundle"
-    assert "| AUC |" in cli("evaluate", cohort, "--quick", "--out", out, "--workers", 1).stdout
+    assert "| Consensus AUC |" in cli("evaluate", cohort, "--quick", "--out", out, "--workers", 1).stdout
     figures = json.loads((out / "evaluation.json").read_text())
     assert "12 patients and 9 controls" in (out / "validation.md").read_text()
 
