@@ -17,7 +17,6 @@ from gaitlens.converters.tabular import export_table_graph
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier, it2_fnn, ml_it2_felm, q_btdnn, sincpd
 from gaitlens.runtime.bundle import DEFAULT_BUNDLE
 from gaitlens.runtime.graphs import OnnxGraph
-from gaitlens.signals.catalogue import feature_names
 from gaitlens.training import fuzzy
 from gaitlens.training.examples import feature_table
 from gaitlens.training.networks import labelled_windows
@@ -70,16 +69,19 @@ def test_to_onnx_takes_a_pipeline_with_named_classes(model, dtype, opset):
         np.testing.assert_allclose(chances, pipeline.predict_proba(rows), atol=1e-4)
 
 
-@pytest.mark.parametrize("slot", FUZZY)
+@pytest.mark.parametrize(
+    "slot", [("sensors16", "diagnosis"), ("total_force", "diagnosis"), ("total_force", "severity")]
+)
 def test_the_shipped_settings_agree_on_real_walks(real_examples, slot):
-    settings = FUZZY[slot]
-    table = feature_table(real_examples, feature_names(settings.inputs), slot[1])
-    rows, (rules, columns) = with_far_rows(table.values), fuzzy.fit_it2_fnn(table, settings, 0)
-    np.testing.assert_allclose(
-        run(export_table_graph(rules), rows[:, columns])["scores"], rules.predict_proba(rows[:, columns]), atol=1e-4
-    )
-    felm = fuzzy.fit_ml_it2_felm(table, settings, 0)
-    exported = fuzzy.export_ml_it2_felm(table, felm, slot[1], "model")
+    pair = fuzzy.fit_fuzzy_pair(real_examples, slot[1], FUZZY[slot], 0)
+
+    def rows_of(exported):
+        return with_far_rows(feature_table(real_examples, exported.spec.features, slot[1]).values)
+
+    exported, rows = pair["it2_fnn"], rows_of(pair["it2_fnn"])
+    scores = run(onnx.load_from_string(exported.files[exported.spec.file]), rows)["scores"]
+    np.testing.assert_allclose(scores, exported.source.predict_proba(rows), atol=1e-4)
+    exported, rows, felm = pair["ml_it2_felm"], rows_of(pair["ml_it2_felm"]), pair["ml_it2_felm"].source
     whole, by_coalition = (run(onnx.load_from_string(content), rows)["scores"] for content in exported.files.values())
     np.testing.assert_allclose(whole, felm.class_scores(rows), atol=1e-4)
     # The last coalition has every group present, and the first has none.

@@ -2,9 +2,8 @@
 
 import base64
 import json
+import os
 import re
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -60,20 +59,9 @@ def test_ten_csv_files_give_a_bundle_that_labels_at_every_door(tmp_path):
     (tmp_path / "healthy" / "notes.txt").write_text("Recorded in the long corridor.")
     (tmp_path / "walk.csv").write_bytes(walk := lab_csv("parkinsonian", 50))
     bundle = tmp_path / "bundle"
-    script = "import sys; sys.modules['torch'] = None; from gaitlens.cli import main; main()"
-    arguments = [
-        "calibrate",
-        "healthy",
-        "--device",
-        "our insole",
-        "--patients",
-        "walk.csv",
-        "--out",
-        "bundle",
-        "--json",
-    ]
-    done = subprocess.run([sys.executable, "-c", script, *arguments], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    (tmp_path / "torch.py").write_text("raise ModuleNotFoundError('torch')")
+    flags = ["--device", "our insole", "--patients", "walk.csv", "--out", "bundle", "--json"]
+    done = cli("calibrate", "healthy", *flags, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)})
     report = json.loads(done.stdout)
     assert "notes.txt is left out" in done.stderr
     assert (report["controls"], report["layout"], report["patients"]["parkinsonian"]) == (10, "total_force", 1)
@@ -82,11 +70,8 @@ def test_ten_csv_files_give_a_bundle_that_labels_at_every_door(tmp_path):
 
     assert gaitlens.assess(walk).diagnosis.label == "inconclusive"
     result = gaitlens.assess(walk, bundle=bundle)
-    assert (result.diagnosis.label, result.validation, result.calibration.device) == (
-        "parkinsonian",
-        None,
-        "our insole",
-    )
+    assert result.diagnosis.label == "parkinsonian"
+    assert (result.validation, result.calibration.device) == (None, "our insole")
     assert "device_not_validated" in codes(gaitlens.assess(simulated(), bundle=bundle))
     cli("batch", "walk.csv", "--bundle", bundle, "--workers", 1, "--out", "rows.jsonl", cwd=tmp_path)
     assert json.loads((tmp_path / "rows.jsonl").read_text())["label"] == "parkinsonian"
