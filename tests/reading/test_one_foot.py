@@ -23,6 +23,7 @@ def only_columns(content, keep):
 WRITERS = {
     "named": lambda foot: csv(named(foot)),
     "force": lambda foot: csv(named(foot, "Force [N]").assign(battery=90), sep=";", decimal=","),
+    "force under a title": lambda foot: b"Export of 3 March\n\n" + csv(named(foot, "Force [N]")),
     "any name": lambda foot: csv(named(foot, "hidari")),
     "bare": lambda foot: csv(named(foot), header=False),
     "bare, with an index": lambda foot: csv(named(foot), header=False, index=True),
@@ -52,6 +53,19 @@ def test_a_single_column_needs_its_rate():
     assert_is_the_walk(read(left, ReadOptions(sample_rate_hz=100, decimal=","), right_file=right))
     with pytest.raises(RefusalError, match=r"left foot's file: .*--sample-rate"):
         read(csv(totals().left), right_file=csv(totals().right))
+
+
+@pytest.mark.parametrize("after", [b",", b";", b"\t", b",checked"])
+def test_a_single_column_may_end_in_a_separator_or_a_remark(after):
+    left, right = (csv(totals()[foot].rename("F1")).replace(b"\n", after + b"\n") for foot in ("left", "right"))
+    assert_is_the_walk(read(left, ReadOptions(sample_rate_hz=100), right_file=right))
+
+
+@pytest.mark.parametrize("cell", [b"#DIV/0!", b"65O.2"])
+def test_a_single_columns_bad_first_cell_is_named(cell):
+    left = b"force\n" + cell + b"\n" + csv(totals().left[1:], header=False)
+    with pytest.raises(RefusalError, match="Line 2"):
+        read(left, ReadOptions(sample_rate_hz=100), right_file=csv(totals().right))
 
 
 def test_files_that_start_apart_are_joined_by_their_times():

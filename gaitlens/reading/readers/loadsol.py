@@ -19,7 +19,9 @@ _LOST_SAMPLE = -1
 
 def recognises(table: Table) -> bool:
     quantities = [bare_name(name) for name in table.header[-1]] if len(table.header) > 1 else []
-    return "time" in quantities and "force" in quantities[quantities.index("time") :]
+    forces = quantities[quantities.index("time") :].count("force") if "time" in quantities else 0
+    # Any one foot's table may have these two names, and a title above them.
+    return forces > 1 or (forces == 1 and any(_SIDE.search(insole) for insole in table.header[-2]))
 
 
 def read_feet(table: Table, options: ReadOptions, wanted: Sequence[int] = BOTH) -> list[Track]:

@@ -129,7 +129,7 @@ def find_dialect(content: bytes, decimal: str | None) -> Dialect:
 
 def _is_one_number(line: bytes, decimal: str | None) -> bool:
     """A single column is one foot's force. Unless --decimal says otherwise, 12,5 is two columns."""
-    cell = decode(line).strip(' \t;"')
+    cell = re.sub(r"[,;\t](?:[^\W\d_][^\d]*)?$", "", decode(line)).strip(' \t;"')  # a separator or a remark may follow
     return " " not in cell and (decimal == "," or "," not in cell) and kind_of(cell) == "number"
 
 
@@ -195,8 +195,10 @@ def _find_start(content: bytes, delimiter: str, columns: list[Kind]) -> tuple[li
 def _is_mistyped(cells: list[str], kinds: list[Kind], columns: list[Kind]) -> bool:
     """Whether the row is a sample but for one cell, which is nearly a number or a spreadsheet's error."""
     wrong = [cell for cell, kind, usual in zip(cells, kinds, columns, strict=False) if kind == "text" != usual]
-    filled = _numbers(kinds) + 1 == _numbers(columns) > 1
-    return filled and len(wrong) == 1 and bool(_NEARLY_A_NUMBER.fullmatch(wrong[0]))
+    if _numbers(kinds) + 1 != _numbers(columns) or len(wrong) != 1:
+        return False
+    # A single column's name, such as F1, may be nearly a number too.
+    return bool(_NEARLY_A_NUMBER.fullmatch(wrong[0])) and (_numbers(columns) > 1 or wrong[0][0] in "#0123456789")
 
 
 def _counts_up(cells: list[str]) -> bool:
