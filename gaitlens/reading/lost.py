@@ -20,6 +20,10 @@ _SUDDEN_RISE = 0.3
 _CLEAR_LOAD = 0.08
 _PHASE_RANGE_S = (0.15, 1.5)
 _LEAST_STEP_S = 0.01
+_LEAST_JUMPS = 3
+# No swing is this long, and nobody's feet are both off the ground for this long.
+_LONGEST_SWING_S = 0.8
+_LONGEST_FLIGHT_S = 0.25
 
 
 def find_lost(feet: Sequence[Track], names: Sequence[str]) -> tuple[list[Track], list[tuple[str, str]]]:
@@ -64,7 +68,25 @@ def _marked(values: Floats, step_s: float) -> Mask | None:
         at_marker = rest == marker
         if at_marker.any() and _is_jumped_to(rest, at_marker, step_s):
             lost = at_marker if lost is None else lost | at_marker
+    if lost is None and len(values) == 1:
+        return _among_true_values(values, min(ends[1], 1e30) - max(ends[0], -1e30), step_s)
     return lost
+
+
+def _among_true_values(values: Floats, extent: float, step_s: float) -> Mask | None:
+    """A marker within the signal's range, such as 999: one exact value that is jumped to and from, time and again."""
+    total = values[0].clip(-1e30, 1e30)
+    jumps = np.flatnonzero(np.abs(np.diff(total)) > _SUDDEN_RISE * max(step_s / _LEAST_STEP_S, 1) * extent)
+    reached, counts = np.unique(total[jumps + 1], return_counts=True)
+    counts[reached == 0] = 0
+    if counts.max(initial=0) < _LEAST_JUMPS:
+        return None
+    at_marker: Mask = values == reached[counts.argmax()]
+    # A ceiling is jumped to as well, but the force leaves it by degrees.
+    sudden = min(counts.max(), np.count_nonzero(at_marker[0, jumps]))
+    if sudden < max(_LEAST_JUMPS, 0.25 * len(_runs(at_marker[0])[0])) or len(np.unique(total)) < _LEAST_LEVELS:
+        return None
+    return None if _is_a_phase(at_marker[0], step_s) else at_marker
 
 
 def _far_out(values: Floats, step_s: float) -> Mask | None:
@@ -111,7 +133,36 @@ def _dropouts(feet: list[Track]) -> list[Mask | None]:
         totals = [foot.values.sum(axis=0) for foot in feet]
     zeros = [total == 0 for total in totals]
     lost = [_sudden_zeros(*each) for each in zip(totals, zeros, feet, strict=True)]
-    if len(zeros[0]) != len(zeros[1]) or all(each is None for each in lost):
+    if len(zeros[0]) != len(zeros[1]):
+        return lost
+    lost = _with_shared_packets(lost, totals, zeros, feet)
+    for foot, own in enumerate(lost):
+        if (missed := _missed_steps(zeros[foot], totals[1 - foot], feet[foot].step_s)) is not None:
+            lost[foot] = missed if own is None else own | missed
+    return lost
+
+
+def _missed_steps(zero: Mask, other: Floats, step_s: float) -> Mask | None:
+    """Runs of zeros from one swing to a later one. They show only by the other foot, which walks on meanwhile."""
+    starts, stops = _runs(zero)
+    long = (stops - starts) * step_s > _LONGEST_SWING_S
+    # A plate in a walkway is empty most of the time.
+    if not long.any() or (stops - starts)[long].sum() > 0.5 * len(zero) or not np.isfinite(other).any():
+        return None
+    size = np.abs(other).clip(max=LARGEST_VALUE)
+    peak, missed = np.nanquantile(size, 0.98), np.zeros_like(zero)
+    for start, stop in zip(starts[long], stops[long], strict=True):
+        loaded = np.flatnonzero(size[start:stop] > _SUDDEN_FALL * peak)
+        if len(loaded) > 1:
+            between = size[start + loaded[0] : start + loaded[-1]]
+            missed[start:stop] = np.count_nonzero(between < _SUDDEN_FALL * peak) * step_s > _LONGEST_FLIGHT_S
+    return missed if missed.any() else None
+
+
+def _with_shared_packets(
+    lost: list[Mask | None], totals: list[Floats], zeros: list[Mask], feet: list[Track]
+) -> list[Mask | None]:
+    if all(each is None for each in lost):
         return lost
     # A packet of both feet is lost in one foot's swing too, where only the other foot shows it.
     left, right = (np.zeros_like(zeros[0]) if each is None else each for each in lost)

@@ -51,12 +51,14 @@ def _likeliest_signs(total: Floats, rests: list[int]) -> list[int]:
     shares = ((blocks - blocks.min(axis=2, keepdims=True)) / np.ptp(blocks, axis=2, keepdims=True)).reshape(2, -1)
     own = [_upright_evidence(foot) + 10 * rest for foot, rest in zip(shares, rests, strict=True)]
     alike = float(np.corrcoef(shares)[0, 1])
+    # A shuffling walk with one foot turned is as alike, but has its feet on either side of zero.
+    same_foot = alike > 0.98 and np.prod(np.sign(blocks.mean(axis=(1, 2)))) >= 0
 
     def evidence(signs: tuple[int, ...]) -> float:
         facing = 0.5 + np.array(signs)[:, None] * (shares - 0.5)
         both_down = np.mean(facing.min(axis=0) > 0.6) - np.mean(facing.max(axis=0) < 0.4)
         # The same foot given twice is left as it is, to be refused as such.
-        taking_turns = 0 if alike > 0.98 else -alike * signs[0] * signs[1]
+        taking_turns = 0 if same_foot else -alike * signs[0] * signs[1]
         together = 15 * np.clip(both_down, -0.15, 0.3) + 3 * taking_turns
         return float(signs[0] * own[0] + signs[1] * own[1] + together + (_LEAST_GAIN if signs == (1, 1) else 0))
 

@@ -1,9 +1,12 @@
 """Turned signs and lost samples."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from gaitlens import read
 from gaitlens.signals.walk import find_walk
+from tests.reading.formats import csv, table
 from tests.signals.test_strides import metronome
 from tests.support import feet, recording
 
@@ -58,6 +61,27 @@ def test_a_turned_sign_is_turned_back_and_named(name, signs):
     assert [remark.message.split(" of ")[1].split(" falls")[0] for remark in found.remarks] == which
 
 
+def test_one_turned_foot_of_a_shuffling_walk_is_not_the_same_foot_twice():
+    sway = 520 * np.sin(np.arange(4000) / 25)
+    left, right = (400 + 0.8 * sway).clip(0), (400 - sway).clip(0, 800)
+    np.testing.assert_array_equal(recording(left, -right).force[:, 0], [left, right])
+
+
+@pytest.mark.parametrize("marker", [255, 499.9])
+def test_a_marker_within_the_forces_range_is_a_lost_sample(marker):
+    (left, right), lost = summed(), scattered(0.03, 4)
+    found, blank = (recording(np.where(lost, value, left), right) for value in (marker, np.nan))
+    np.testing.assert_allclose(found.force, blank.force, atol=10)
+    assert "invalid_samples" in codes(found)
+
+
+def test_zeros_from_one_swing_to_a_later_one_are_a_dropout():
+    left, right = summed()
+    first, last = (round(100 * time_s) + 15 for time_s in find_walk(recording(left, right)).found[0].toe_off_s[[9, 12]])
+    left[first:last] = 0
+    assert codes(recording(left, right)) == {"dropouts", "long_gaps"}
+
+
 @pytest.mark.parametrize("marker", [-32768, 32767, 65535, 9999, -9999, -999, -999.99, 999, -99, -1, 1e9])
 @pytest.mark.parametrize("lost", [scattered(0.001), scattered(0.1), scattered(0.03, 20), np.arange(4000) // 1000 == 1])
 def test_a_marker_is_a_lost_sample(marker, lost):
@@ -73,6 +97,20 @@ def test_two_markers_in_single_sensors_of_a_turned_walk():
     found = recording(left, right)
     assert codes(found) == {"invalid_samples", "gaps_bridged", "sign_turned"}
     assert times_s(found) == pytest.approx(times_s(recording(*feet())), abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("columns", "spoil", "code"),
+    [
+        ([3], lambda values: np.where(scattered(0.03)[:2000, None], -32768, values), "invalid_samples"),
+        (slice(1, 9), lambda values: np.where(scattered(0.03)[:2000, None], 9999, values), "invalid_samples"),
+        (slice(9, 17), np.negative, "sign_turned"),
+    ],
+)
+def test_a_fault_in_the_sensors_but_not_in_their_total_is_mended(columns, spoil, code):
+    values = table().copy()
+    values[:, columns] = spoil(values[:, columns])
+    assert code in codes(read(csv(pd.DataFrame(values), header=False)))
 
 
 @pytest.mark.parametrize("both", [False, True])

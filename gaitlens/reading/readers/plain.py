@@ -100,7 +100,9 @@ def _read_by_position(table: Table, options: ReadOptions) -> list[Track]:
         raise _one_foot()
     timed = len(columns) % 2 == 1
     forces = values[timed:]
-    if len(forces) not in (2, _SENSORS, _SENSORS + 2) or timed != rises(values[0]):
+    # Beside a stated rate the times may be broken, as long as they cannot be a force.
+    overridden = timed and options.sample_rate_hz is not None and (len(forces) > _SENSORS or np.ptp(values[0]) == 0)
+    if len(forces) not in (2, _SENSORS, _SENSORS + 2) or (timed != rises(values[0]) and not overridden):
         raise _unknown(len(columns))
     if not (_totals_agree(forces) if len(forces) > _SENSORS else _unnamed(table, columns[timed:])):
         raise _unknown(len(columns))
@@ -141,10 +143,12 @@ def _totals_agree(forces: Floats) -> bool:
     sample = sample[:, (np.abs(sample) < 1e100).all(axis=0)]
     if sample.size == 0:
         return True
-    sample -= sample.mean(axis=1, keepdims=True)
     sums, totals = sample[:_SENSORS].reshape(2, SENSORS_PER_FOOT, -1).sum(axis=1), sample[_SENSORS:]
+    # Markers of lost samples, or a turned sign, may be in the sensors alone or in the total alone.
+    mostly_equal = np.mean(np.abs(np.abs(sums) - np.abs(totals)) < 0.01 * np.abs(totals), axis=1) > 0.3
+    sums, totals = (each - each.mean(axis=1, keepdims=True) for each in (sums, totals))
     scale = np.linalg.norm(sums, axis=1) * np.linalg.norm(totals, axis=1)
-    return bool(((sums * totals).sum(axis=1) >= 0.7 * scale).all())
+    return bool((mostly_equal | ((sums * totals).sum(axis=1) >= 0.7 * scale)).all())
 
 
 def _holds_one_foot(values: Floats) -> bool:
