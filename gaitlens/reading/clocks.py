@@ -8,10 +8,12 @@ import numpy as np
 from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
 from gaitlens.reading.jitter import remove_jitter
-from gaitlens.reading.stamps import Notes, put_in_order
+from gaitlens.reading.stamps import LONGEST_DELAY_S, Notes, put_in_order
 
 # Device clocks run a little fast or slow, and times are printed rounded.
 RATE_TOLERANCE = 0.02
+# A stated rate that is this close to the clock's says nothing new.
+_SAME_RATE = 0.003
 LARGEST_VALUE = 1e15
 _MOST_RECORDINGS = 10
 
@@ -114,15 +116,18 @@ def _mend_clock(stamps_s: Floats, stated_rate_hz: float | None) -> _Clock:
         clock = _read_clock(stamps_s)
     except RefusalError:
         # A few restarts are as many recordings, which no rate makes one walk.
-        if 0 < np.count_nonzero(np.diff(stamps_s) < 0) <= _MOST_RECORDINGS:
+        if any(
+            0 < np.count_nonzero(np.diff(stamps_s) < -fall_s) <= _MOST_RECORDINGS for fall_s in (0, LONGEST_DELAY_S)
+        ):
             raise
         clock = None
-    if clock and abs(clock.step_s * stated_rate_hz - 1) <= RATE_TOLERANCE:
+    off = abs(clock.step_s * stated_rate_hz - 1) if clock else np.inf
+    if clock and off <= _SAME_RATE:
         return clock
     said = f", which says {1 / clock.step_s:.4g} Hz" if clock else ""
     note = ("time_overridden", f"The sample rate given, {stated_rate_hz:g} Hz, overrides the time column{said}.")
     # A clock that is regular, though of the wrong scale, still shows where samples are missing.
-    if clock and np.mean(np.abs(np.diff(clock.time_s) / clock.step_s - 1) < 0.1) > 0.95:
+    if clock and (off <= RATE_TOLERANCE or np.mean(np.abs(np.diff(clock.time_s) / clock.step_s - 1) < 0.1) > 0.95):
         time_s = clock.time_s / (clock.step_s * stated_rate_hz)
         return _Clock(time_s, 1 / stated_rate_hz, clock.order, [*clock.notes, note])
     return _Clock(np.arange(len(stamps_s)) / stated_rate_hz, 1 / stated_rate_hz, None, [note])

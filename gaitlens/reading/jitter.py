@@ -15,11 +15,15 @@ def remove_jitter(time_s: Floats) -> tuple[Floats, Notes]:
     """The even clock behind rising stamps, with its true gaps; the stamps themselves where they do not jitter."""
     steps_s, step_s = np.diff(time_s), rough_step(time_s)
     short = steps_s < _SHORT_STEP * step_s
-    if len(time_s) < _LEAST_SAMPLES or not short.any() or _is_exact(steps_s, step_s):
+    if len(time_s) < _LEAST_SAMPLES or not short.any():
         return time_s, []
-    in_packets = np.mean(steps_s < 0.5 * step_s) > 0.4
+    slow_packets = _are_slow_packets(steps_s, step_s)
+    if not slow_packets and _is_exact(steps_s, step_s):
+        return time_s, []
+    within_s = (_SHORT_STEP if slow_packets else 0.5) * step_s
+    in_packets = np.mean(steps_s < within_s) > 0.4
     # A packet's last sample is the one that waited least. The last packet may be cut short.
-    lasts = np.flatnonzero(steps_s > 0.5 * step_s) if in_packets else np.arange(len(time_s))
+    lasts = np.flatnonzero(steps_s > within_s) if in_packets else np.arange(len(time_s))
     if len(lasts) < 3:
         return time_s, []
     index: Floats = np.arange(len(time_s), dtype=np.float64)
@@ -45,6 +49,15 @@ def remove_jitter(time_s: Floats) -> tuple[Floats, Notes]:
         return even_s, []
     text = f"The samples were stamped in packets, on arrival. They were spaced evenly, at {1 / step_s:.3g} Hz."
     return even_s, [("packet_stamps", text)]
+
+
+def _are_slow_packets(steps_s: Floats, step_s: float) -> bool:
+    """Packets that take long to arrive look like a faster clock with losses, but for their equal sizes."""
+    between = np.flatnonzero(steps_s > _SHORT_STEP * step_s)
+    sizes = np.diff(between)
+    if len(sizes) < _NEIGHBOURS or np.median(sizes) < 2 or np.mean(sizes == np.median(sizes)) < 0.9:
+        return False
+    return bool(np.median(steps_s[between]) > 2.2 * np.median(np.delete(steps_s, between)))  # rounding gives twice
 
 
 def _is_exact(steps_s: Floats, step_s: float) -> bool:

@@ -13,7 +13,7 @@ _MOST_STRAYS_IN_A_ROW = 20
 _MOST_STRAYS_AT_AN_END = 3
 _COUNTER_BITS = (8, 10, 12, 14, 15, 16, 20, 24, 31, 32)
 _TICKS_S = (1e-3, 1e-4, 1e-6, 1 / 1024, 1 / 32768)
-_ROUND_PERIODS_S = (60, 100, 1000, 3600, 43_200, 86_400)
+_ROUND_PERIODS_S = (10, 60, 100, 1000, 3600, 43_200, 86_400)
 
 
 def rough_step(time: Floats) -> float:
@@ -53,7 +53,7 @@ def put_in_order(time_s: Floats) -> tuple[Floats, Ints | None, Notes]:
     order = np.argsort(time_s, kind="stable")
     ordered_s = time_s[order]
     # Where stamps jitter by more than a step, they overtake each other while the rows stay in order.
-    jitters = len(back) > 0.002 * len(time_s) and np.mean(np.abs(np.diff(ordered_s) / step_s - 1) > 0.3) > 0.2
+    jitters = np.mean(np.diff(time_s) < 0) > 0.002 and np.mean(np.abs(np.diff(ordered_s) / step_s - 1) > 0.3) > 0.2
     if jitters or len(back) == 0:
         return ordered_s, None, notes
     text = f"Rows were out of order, and were sorted by time ({len(back)} in all, from sample {back[0] + 1})."

@@ -42,11 +42,14 @@ STAMPS = {
     "packets of 25 with one stamp": (packets(25, 0, 0.05), "packet_stamps"),
     "packets in microseconds": ((1e6 * packets(5, 2e-5, 0.02)).round(), "packet_stamps"),
     "packets in milliseconds": ((1e3 * packets(8, 3e-4, 0.03)).round(), "packet_stamps"),
+    "slow packets": (packets(20, 0.005, 0.03), "packet_stamps"),
+    "slow packets of 3": (packets(3, 0.006, 0), "packet_stamps"),
     "packets of any size": (np.ceil(EVEN_S / 0.045) * 0.045 + 1e-6 * INDEX, "packet_stamps"),
     "packets that wrap": ((1e3 * packets(4, 0, 0.01) + 60_000).round() % 65536, "clock_wrapped packet_stamps"),
     "stalls": (stalls(), ""),
     "jitter": (EVEN_S + random(0.009), ""),
     "jitter over a step": (EVEN_S + random(0.025), ""),
+    "jitter that seldom overtakes": (EVEN_S + random(0.0155), ""),
     "stamps a step late": (EVEN_S + 0.01 * (random(1) < 0.03), ""),
     "stamps a step early": (EVEN_S - 0.01 * (random(1) < 0.03), ""),
     "whole seconds": (np.floor(EVEN_S + 0.4), ""),
@@ -62,6 +65,7 @@ STAMPS = {
     "32 bits of microseconds": ((10_000 * INDEX - 5_000_000) % 2**32, "clock_wrapped"),
     "8 bits of milliseconds": (10 * INDEX % 2**8, "clock_wrapped"),
     "12 bits of milliseconds": (10 * INDEX % 2**12, "clock_wrapped"),
+    "four digits of milliseconds": ((10 * INDEX + 4000) % 10_000, "clock_wrapped"),
     "seconds of the minute": ((EVEN_S + 50) % 60, "clock_wrapped"),
 }
 
@@ -112,7 +116,7 @@ def test_samples_that_were_really_taken_unevenly_keep_their_times():
 
 
 @pytest.mark.parametrize(
-    "stamps", [2 * EVEN_S, 0 * EVEN_S, random(50), INDEX % 100 / 7, EVEN_S[::-1], np.cumsum(random(1))]
+    "stamps", [2 * EVEN_S, 1.01 * EVEN_S, 0 * EVEN_S, random(50), INDEX % 100 / 7, EVEN_S[::-1], np.cumsum(random(1))]
 )
 def test_a_stated_rate_overrides_the_times(stamps):
     found = read(csv(totals().assign(time=stamps)), ReadOptions(sample_rate_hz=100))
@@ -132,3 +136,12 @@ def test_two_recordings_in_one_file_are_refused(first, rate_hz):
     frame = totals().assign(time=np.r_[EVEN_S[:first], EVEN_S[:-first]])
     with pytest.raises(RefusalError, match=f"sample {first + 1}, as if a second recording"):
         read(csv(frame), ReadOptions(sample_rate_hz=rate_hz))
+
+
+def test_a_stated_rate_does_not_join_two_recordings_whose_stamps_jitter():
+    with pytest.raises(RefusalError, match="second recording"):
+        read(csv(totals().assign(time=EVEN_S % 12 + random(0.015))), ReadOptions(sample_rate_hz=100))
+
+
+def test_a_stated_rate_overrides_an_unnamed_clock_that_stands_still():
+    assert_is_the_walk(read(csv(totals().assign(time=0), header=False), ReadOptions(sample_rate_hz=100)))
