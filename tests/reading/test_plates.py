@@ -29,7 +29,18 @@ def mot(frame):
 
 @pytest.mark.parametrize(
     "name",
-    ["FP{n}_{a}", "Force.F{a}{n}", "FP{n}.For{A}", "F{n}{A}", "{n}:F{a}", "Plate {n} Force {A} [N]", "grf{n}_{a}"],
+    [
+        "FP{n}_{a}",
+        "Force.F{a}{n}",
+        "FP{n}.For{A}",
+        "F{n}{A}",
+        "{n}:F{a}",
+        "Plate {n} Force {A} [N]",
+        "grf{n}_{a}",
+        "Bertec{n}_F{a}",
+        "Analog.F{a}{n}",
+        "ExternalForce_{n}_v{a}",
+    ],
 )
 @pytest.mark.parametrize("axes", [None, Y_UP])
 def test_numbered_plates_are_read_with_their_sides_assumed(name, axes):
@@ -43,6 +54,8 @@ def test_numbered_plates_are_read_with_their_sides_assumed(name, axes):
     [
         ("{n} F{a}", ("Left", "Right")),
         ("F{a}_{n}", "LR"),
+        ("{n} foot F{a}", ("Left", "Right")),
+        ("ground_force_calcn_{n}_v{a}", "lr"),
         ("ground_force_{n}_v{a}", "lr"),
         ("{n}ground_force_v{a}", ("l_", "")),
         ("{n}ground_force_v{a}", ("", "R_")),
@@ -122,6 +135,15 @@ def test_single_steps_over_ground_are_too_few_strides(names, passes):
     steps = [700 * np.interp(time_s % 5 - at_s, [0, 0.1, 0.6, 0.7], [0, 1, 1, 0]) for at_s in (2, 2.55)]
     with pytest.raises(RefusalError, match="too few strides: the forces show single steps"):
         gaitlens.assess(csv(pd.DataFrame(dict(zip(names, [time_s, *steps], strict=True)))))
+
+
+def test_one_column_a_foot_may_have_any_axis():
+    assert_is_the_walk(read(csv(totals(), header=["time", "LFy", "RFy"])))
+
+
+def test_one_plate_under_both_feet_is_not_taken_for_single_steps():
+    with pytest.raises(RefusalError, match="carries both feet"):
+        read(csv(pd.DataFrame({"time": totals().time, "Fz": -totals().left - totals().right})))
 
 
 @pytest.mark.parametrize("name", ["overground.c3d", "overground.mot"])

@@ -8,11 +8,12 @@ from gaitlens.reading.tables.table import bare_name
 
 # The longer of two words that start alike comes first.
 _WORDS = {
+    "other": "analog|external|calcn|foot",
     "left": "left|l",
     "right": "right",
     "cop": "cent(?:re|er)ofpressure|cop|point|c",
-    "plate": "forceplatform|forceplate|platform|plate|treadmill|belt|fp",
-    "force": "ground|reaction|vertical|forces?|for|grf|f|v",
+    "plate": "forceplatform|forceplate|platform|plate|treadmill|belt|fp|amti|bertec|kistler",
+    "force": "ground|reaction|vertical|forces?|for|kraft|grf|f|v",
     "unit": "newtons?|nmm|nm|mm|bw|n",
     "moment": "moments?|mom|torque|m|t",
     "p": "p",

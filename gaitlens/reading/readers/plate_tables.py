@@ -18,9 +18,11 @@ Columns = dict[tuple[int | None, int | None, int], dict[tuple[str, str], int]]
 
 
 def recognises(table: Table) -> bool:
-    """One force with a side in its name could as well be an insole's, and is left to the plain reader."""
+    """One force with a side in its name could be an insole's, and is left to the plain reader, unless it is Fy."""
     plates = _find(table)[1]
-    return any(foot is None or len(columns) > 1 for (_, foot, _), columns in plates.items())
+    return any(
+        foot is None or len(columns) > 1 or ("force", "y") in columns for (_, foot, _), columns in plates.items()
+    )
 
 
 def format_of(table: Table) -> str:

@@ -92,6 +92,9 @@ def _contacts(vertical: Floats) -> list[slice]:
 def _not_two(plates: Sequence[Plate], contacts: list[list[slice]]) -> RefusalError:
     loaded_share = np.mean([sum(span.stop - span.start for span in spans) for spans in contacts])
     loaded_share /= plates[0].force.shape[1]
+    if len(plates) == 1 and _is_never_empty(plates[0]):
+        message = "One force plate carries both feet, and each needs its own. Record on split belts, or with insoles."
+        return RefusalError("missing_foot", message)
     if min(map(len, contacts)) < _LEAST_CONTACTS or loaded_share < 0.3:
         return single_steps()
     if len(plates) == 1:
@@ -105,6 +108,12 @@ def _not_two(plates: Sequence[Plate], contacts: list[list[slice]]) -> RefusalErr
         f"{len(plates)} force plates carry a load. Name each foot's vertical forces with --left-column and "
         "--right-column; several, with commas, are added up.",
     )
+
+
+def _is_never_empty(plate: Plate) -> bool:
+    vertical = np.abs(max(plate.force, key=_range))
+    levels = _levels(vertical)
+    return bool(np.mean(vertical > 0.2 * levels[int(0.995 * len(levels))]) > 0.9)
 
 
 def _by_name(plates: Sequence[Plate]) -> bool | None:
