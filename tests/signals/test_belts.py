@@ -24,7 +24,19 @@ def crossed(foot, every, share, force=None):
 
 @pytest.mark.parametrize("foot", [0, 1])
 @pytest.mark.parametrize(
-    ("every", "share"), [(2, (0.3, 0)), (3, (0.6, 0)), (7, (0.3, 0)), (3, (0, 0.4)), (4, (0.3, 0.3)), (4, (0.12, 0.12))]
+    ("every", "share"),
+    [
+        (2, (0.3, 0)),
+        (3, (0.6, 0)),
+        (7, (0.3, 0)),
+        (3, (0, 0.4)),
+        (4, (0.3, 0.3)),
+        (4, (0.12, 0.12)),
+        (5, (0.5, 0.5)),
+        (5, (0.7, 0.7)),
+        (5, (1, 1)),
+        (4, (1, 0)),
+    ],
 )
 def test_crossed_strides_are_left_out_and_counted(foot, every, share):
     clean, force, steps_s = crossed(foot, every, share)
@@ -51,3 +63,20 @@ def test_on_plates_a_single_step_wholly_on_the_other_belt_is_named():
     force = crossed(1, 99, (1, 1), totals()[["left", "right"]].to_numpy().T.copy())[1]
     result = gaitlens.assess(csv(totals().assign(left=force[0], right=force[1]), header=["time", "Fz1", "Fz2"]))
     assert "crossover" in codes(result)
+
+
+@pytest.mark.parametrize(("every", "share"), [(1, (0.3, 0.3)), (2, (1, 1)), (2, (1, 0))])
+def test_crossovers_that_leave_no_whole_stride_are_refused_as_such(every, share):
+    force = crossed(1, every, share)[1][:, 400:3700]
+    with pytest.raises(RefusalError, match="other belt"):
+        gaitlens.assess(recording(*force))
+
+
+def test_standing_on_both_plates_for_a_moment_is_no_crossover():
+    force = totals()[["left", "right"]].to_numpy().T
+    at = 1000 + np.abs(force[0] - force[1])[1000:1100].argmin()
+    pause = force[:, [at]] + np.outer((1, -1), 90 * np.sin(np.linspace(0, 2 * np.pi, 60)))
+    left, right = np.insert(force, [at] * 60, pause, axis=1)[:, :2000]
+    assert "crossover" not in codes(
+        gaitlens.assess(csv(totals().assign(left=left, right=right), header=["time", "Fz1", "Fz2"]))
+    )
