@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+from unicodedata import normalize
 
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
@@ -78,7 +79,7 @@ def read_cohort_list(listing: Path, label: str | None = None) -> Iterator[tuple[
     for line, row in read_listing(load(listing, "cohort list"), ("file",) if label else _REQUIRED, "cohort list"):
         try:
             person = _person({"subject": row.get("file", ""), "label": label} | row if label else row)
-            known = people.setdefault(person.id.casefold(), person)
+            known = people.setdefault(normalize("NFC", person.id.casefold()), person)
             if (known.patient, known.stage) != (person.patient, person.stage):
                 raise ValueError("this subject has another label or stage on an earlier line")
             first_line, owner = owners.setdefault(listed_path(listing, row["file"]).resolve(), (line, known))

@@ -3,6 +3,7 @@ import pytest
 from gaitlens import RefusalError
 from gaitlens.reading.tables.listing import read_listing
 from gaitlens.reading.tables.unpack import load
+from gaitlens.training.datasets import read_cohort_list
 
 
 def rows(content):
@@ -36,3 +37,8 @@ def test_a_refusal_speaks_of_the_list(content, words):
 def test_a_missing_file_is_named_by_its_kind(tmp_path):
     with pytest.raises(RefusalError, match="The rule file cannot be opened"):
         load(tmp_path / "rules.yaml", "rule file")
+
+
+def test_a_subject_is_one_person_however_an_accent_is_stored(tmp_path):
+    (tmp_path / "cohort.csv").write_bytes("file,subject,label\na.csv,Zo\u00eb,PD\nb.csv,Zoe\u0308,PD\n".encode())
+    assert len({person for _, person in read_cohort_list(tmp_path / "cohort.csv")}) == 1
