@@ -78,6 +78,11 @@ def test_files_that_start_apart_are_joined_by_their_times():
         read(csv(left[:900]), right_file=csv(right[1000:]))
 
 
+def test_files_without_times_must_have_the_same_rows():
+    found = read(csv(totals().left.drop(500)), ReadOptions(sample_rate_hz=100), right_file=csv(totals().right))
+    assert [remark.code for remark in found.remarks] == ["files_differ"]
+
+
 def test_files_in_the_wrong_order_are_refused():
     with pytest.raises(RefusalError, match="The left foot's file: It holds the right foot"):
         read(csv(named("right")), right_file=csv(named("left")))

@@ -84,7 +84,7 @@ def _read_pair(
             raise refusal.about(f"The {FEET[foot]} foot's file") from None
         names.append(name)
         feet.append(track)
-    return files, names[0] if names[0] == names[1] else "table", *one_foot.pair_up(feet)
+    return files, names[0] if names[0] == names[1] else "table", *one_foot.pair_up(feet, options.sample_rate_hz)
 
 
 def _read_foot(file: Opened, foot: int, options: ReadOptions) -> tuple[str, Track]:

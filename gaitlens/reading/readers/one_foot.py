@@ -52,7 +52,7 @@ def read_plate(time_s: Floats, plates: list[Plate], foot: int) -> Track:
     return Track(time_s, own[0].force[axis][None])
 
 
-def pair_up(feet: list[Track]) -> tuple[list[Track], tuple[Remark, ...]]:
+def pair_up(feet: list[Track], stated_rate_hz: float | None) -> tuple[list[Track], tuple[Remark, ...]]:
     """Both tracks in one layout. Their times must be from one clock."""
     if len(feet[0].values) != len(feet[1].values):
         feet = [Track(foot.time_s, foot.values.clip(-1e300, 1e300).sum(axis=0, keepdims=True)) for foot in feet]
@@ -68,7 +68,16 @@ def pair_up(feet: list[Track]) -> tuple[list[Track], tuple[Remark, ...]]:
             "one clock.",
         )
     if max(np.ptp(starts_s), np.ptp(ends_s)) <= _MOST_APART_S:
-        return feet, ()
+        counted = stated_rate_hz and all(
+            np.allclose(time_s, np.arange(len(time_s)) / stated_rate_hz) for time_s in known
+        )
+        if not counted or len(known[0]) == len(known[1]):
+            return feet, ()
+        message = (
+            f"The two files hold {len(known[0])} and {len(known[1])} samples, which are paired from the first on. "
+            "If a row is missing before the end, the measures that compare the feet are wrong. Export the times too."
+        )
+        return feet, (Remark("files_differ", message),)
     message = (
         f"The two files start {np.ptp(starts_s):.1f} s apart and end {np.ptp(ends_s):.1f} s apart. Only the time that "
         "both cover is used. Unless they share a clock, the measures that compare the feet are wrong."
