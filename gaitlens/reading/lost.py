@@ -18,6 +18,7 @@ _NEAR_MARKERS = (-1, -9, -99, -100, -999, 999)
 _SUDDEN_FALL = 0.2
 _SUDDEN_RISE = 0.3
 _CLEAR_LOAD = 0.08
+_STEEPEST_FALL = 0.1
 _PHASE_RANGE_S = (0.15, 1.5)
 _LEAST_STEP_S = 0.01
 _LEAST_JUMPS = 3
@@ -76,15 +77,18 @@ def _marked(values: Floats, step_s: float) -> Mask | None:
 def _among_true_values(values: Floats, extent: float, step_s: float) -> Mask | None:
     """A marker within the signal's range, such as 999: one exact value that is jumped to and from, time and again."""
     total = values[0].clip(-1e30, 1e30)
-    jumps = np.flatnonzero(np.abs(np.diff(total)) > _SUDDEN_RISE * max(step_s / _LEAST_STEP_S, 1) * extent)
-    reached, counts = np.unique(total[jumps + 1], return_counts=True)
+    jump = _SUDDEN_RISE * max(step_s / _LEAST_STEP_S, 1) * extent
+    reached, counts = np.unique(total[1:][np.abs(np.diff(total)) > jump], return_counts=True)
     counts[reached == 0] = 0
     if counts.max(initial=0) < _LEAST_JUMPS:
         return None
-    at_marker: Mask = values == reached[counts.argmax()]
-    # A ceiling is jumped to as well, but the force leaves it by degrees.
-    sudden = min(counts.max(), np.count_nonzero(at_marker[0, jumps]))
-    if sudden < max(_LEAST_JUMPS, 0.25 * len(_runs(at_marker[0])[0])) or len(np.unique(total)) < _LEAST_LEVELS:
+    marker = reached[counts.argmax()]
+    at_marker: Mask = values == marker
+    starts, stops = _runs(at_marker[0])
+    before, after = total[np.maximum(starts - 1, 0)] - marker, total[np.minimum(stops, len(total) - 1)] - marker
+    # A steep edge passes through a value, and a ceiling is left by degrees. A marker is left the way it was reached.
+    spikes = (before * after > 0) & (np.minimum(np.abs(before), np.abs(after)) > _SUDDEN_FALL * extent)
+    if np.count_nonzero(spikes) < max(_LEAST_JUMPS, 0.25 * len(starts)) or len(np.unique(total)) < _LEAST_LEVELS:
         return None
     return None if _is_a_phase(at_marker[0], step_s) else at_marker
 
@@ -197,8 +201,13 @@ def _sudden_zeros(total: Floats, zero: Mask, track: Track) -> Mask | None:
     sudden_fall, sudden_rise = fall > _SUDDEN_FALL * slack, rise > _SUDDEN_RISE * slack
     if not sudden_fall.any():
         return None
-    lost = sudden_fall | (brief & (np.minimum(fall, rise) > _CLEAR_LOAD))
-    if _is_a_phase(zero, step_s):
+    rests_at_zero = _is_a_phase(zero, step_s)
+    steep = _steepness(total, zero, peak) if rests_at_zero else 1
+    sudden_fall &= fall > _SUDDEN_FALL * steep
+    if not sudden_fall.any():
+        return None
+    lost = sudden_fall | (brief & (np.minimum(fall, rise) > _CLEAR_LOAD * steep))
+    if rests_at_zero:
         usual_fall, usual_rise = (np.median(np.nan_to_num(edge[~brief])) for edge in (fall, rise))
         lost &= brief | (fall > 2.5 * usual_fall)
         # A dropout can also hide a heel strike. By itself that would be no proof, since some feet land hard.
@@ -211,6 +220,12 @@ def _sudden_zeros(total: Floats, zero: Mask, track: Track) -> Mask | None:
     edges = np.zeros(len(total) + 1, dtype=np.int8)
     edges[starts[lost]], edges[stops[lost]] = 1, -1
     return np.cumsum(edges[:-1]) > 0
+
+
+def _steepness(total: Floats, zero: Mask, peak: float) -> float:
+    """How many times steeper than a true force this one falls between its other samples, as a resistor's does."""
+    falls = -np.diff(np.abs(total).clip(max=LARGEST_VALUE))[~zero[1:] & ~zero[:-1]] / peak
+    return max(float(np.quantile(np.nan_to_num(falls), 0.998)) / _STEEPEST_FALL, 1) if len(falls) else 1
 
 
 def _runs(state: Mask) -> tuple[Ints, Ints]:

@@ -143,3 +143,10 @@ def test_zeros_in_stance_are_dropouts(name, lost, both):
 )
 def test_switches_thresholds_ceilings_and_running_lose_nothing(force, rate_hz):
     assert recording(*force(), rate_hz).remarks == ()
+
+
+def test_real_walks_on_steep_or_clipped_sensors_lose_nothing(data):
+    for path in sorted((data / "gaitpdb").glob("*_01.txt.gz"))[::12]:
+        force = read(path).force.sum(axis=1)
+        for spoilt in (1000 * force / (force + 100), force.clip(0, 0.6 * force.max())):
+            assert not codes(recording(*spoilt.round())) & {"dropouts", "invalid_samples"}, path.name
