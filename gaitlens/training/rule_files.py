@@ -135,7 +135,7 @@ class _Dumper(yaml.SafeDumper):
 
 def read_rules(content: bytes) -> RuleFile:
     try:
-        document = yaml.load(decode(to_ascii_compatible(content)), _Loader)
+        document = yaml.load(decode(to_ascii_compatible(content, "rule file")), _Loader)
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         if isinstance(error, RefusalError):
             raise

@@ -93,6 +93,12 @@ def test_a_faulty_edit_is_named(pipeline, exported, old, new, cause):
         read_rules(exported.replace(old, new, 1).encode()).rule_base(names)
 
 
+def test_an_empty_rule_file_is_called_one():
+    with pytest.raises(RefusalError, match="rule file") as refusal:
+        read_rules(b"")
+    assert "recording" not in refusal.value.message
+
+
 def rules_on(*names):
     features = {name: {"unit": name.rpartition("_")[2].replace("pct", "%"), "range": [0.5, 2]} for name in names}
     rules = [
