@@ -201,7 +201,7 @@ def _with_thresholds(spec: TaskSpec, log_odds: Floats) -> TaskSpec:
     """Controls cannot say how low a patient may score, so `typical` passes the parent's only up to their median."""
     ordered = expit(np.sort(log_odds))
     parkinsonian_above = float(ordered[_threshold_rank(len(ordered)) - 1])
-    typical_below = min(max(spec.floors[1], float(ordered[len(ordered) // 2])), parkinsonian_above)
+    typical_below = min(max(spec.floors[1], float(np.median(ordered))), parkinsonian_above)
     return spec.model_copy(update={"floors": [1 - parkinsonian_above, typical_below]})
 
 

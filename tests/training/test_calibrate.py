@@ -126,7 +126,7 @@ def test_the_references_and_the_threshold_come_from_the_controls(controls, calib
     assert spec.healthy.ranges["swing_pct"] == pytest.approx(np.quantile(swings_pct, [0.05, 0.95]))
     left_out = np.sort(1 / (1 + np.exp(-calibrated.left_out["sensors16"].log_odds)))
     assert spec.tasks["diagnosis"].floors[0] == pytest.approx(1 - left_out[-1])
-    assert left_out[5] <= spec.tasks["diagnosis"].floors[1] <= left_out[-1] + 1e-12
+    assert np.median(left_out) - 1e-12 <= spec.tasks["diagnosis"].floors[1] <= left_out[-1] + 1e-12
     networks = [
         Pipeline(calibrated.bundle).assess(each.recording).assessment.diagnosis.models["sincpd"] for each in controls
     ]
