@@ -14,14 +14,15 @@ TOP_FILTERS = 3
 _RANDOM_DRAWS = 10
 
 
-def removal_moves(network: SincPD, windows_bw: Floats, filters: Sequence[Filter], seed: int = 0) -> dict[str, float]:
+def removal_moves(network: SincPD, windows_bw: Floats, filters: Sequence[Filter], toward: int = 0) -> dict[str, float]:
     """How far one walk's diagnosis score moves without its top three filters, and on average without three at random.
 
-    `filters` are those served for the walk. The moves come from running the trained network without them.
+    `filters` are those served for the walk, ranked by their push up (`toward` 1), down (-1) or either way (0).
+    The moves come from running the trained network without them.
     """
-    sizes = {(each.low_hz, each.high_hz): abs(each.contribution) for each in filters if each.contribution is not None}
-    ranked = np.argsort([-sizes[low_hz, high_hz] for low_hz, high_hz in network.filters.bands_hz().tolist()])
-    rng = np.random.default_rng(seed)
+    pushes = {(each.low_hz, each.high_hz): each.contribution or 0.0 for each in filters}
+    push = np.array([pushes[low_hz, high_hz] for low_hz, high_hz in network.filters.bands_hz().tolist()])
+    ranked, rng = np.argsort(-(toward * push if toward else np.abs(push))), np.random.default_rng(0)
     with torch.no_grad():
         filtered = network.filters(network.views(torch.from_numpy(windows_bw)).flatten(0, 1))
 

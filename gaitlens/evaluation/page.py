@@ -16,6 +16,7 @@ TITLES = {
     **MODEL_TITLES,
     "logistic_regression": "Logistic regression (the teacher)",
     "consensus_with_q_btdnn": "Consensus with Q-BTDNN",
+    "sincpd_by_size": "SincPD, by size alone",
     "always_2": 'Always "2"',
     "sensors16": "16 sensors",
     "total_force": "One force a foot",

@@ -9,6 +9,7 @@ from gaitlens.explain.rules import Rule
 
 Part = TypeVar("Part", Rule, Filter)
 _ENOUGH = 0.9
+_FIRST = 3
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,14 @@ class Leading(Generic[Part]):
     rest: float
 
 
-def leading(parts: Sequence[Part], most: int) -> Leading[Part]:
-    """The largest contributions either way, until they cover nine tenths or there are `most`."""
+def leading(parts: Sequence[Part], most: int, toward: int = 0) -> Leading[Part]:
+    """The largest contributions either way, until they cover nine tenths or there are `most`.
+
+    With `toward` 1 or -1, the three that push hardest up or down come first.
+    """
     ranked = sorted(((part.contribution or 0.0, part) for part in parts), key=lambda pair: -abs(pair[0]))
+    first = [i for i, (push, _) in enumerate(ranked) if toward * push > 0][:_FIRST]
+    ranked = [ranked[i] for i in first] + [pair for i, pair in enumerate(ranked) if i not in first]
     whole = sum(abs(push) for push, _ in ranked)
     shown, covered = [], 0.0
     for push, part in ranked[:most]:

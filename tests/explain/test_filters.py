@@ -55,6 +55,9 @@ def test_removing_the_top_filters_moves_the_score_most(exported):
     assert max(filters, key=lambda each: each.contribution).sensor == 1
     moves = removal_moves(exported.source, WINDOWS, filters)
     assert moves["moved_by_top"] > 2 * moves["moved_by_random"]
+    up, down = (removal_moves(exported.source, WINDOWS, filters, toward)["moved_by_top"] for toward in (1, -1))
+    assert up != down
+    assert max(up, down) > 2 * moves["moved_by_random"]
     upside_down = [each.model_copy(update={"contribution": 1 / each.contribution}) for each in filters]
     assert removal_moves(exported.source, WINDOWS, upside_down)["moved_by_top"] < moves["moved_by_random"]
 

@@ -125,13 +125,14 @@ def test_rules_are_ranked_by_contribution_either_way():
     one, enough = leading(rules, 1), leading(rules, 4)
     assert (one.covered, one.rest) == pytest.approx((0.62, 0.32))
     assert [rule.number for rule in enough.shown] == [3, 2]
+    assert [rule.number for rule in leading(rules, 4, toward=1).shown] == [2, 1, 3]
 
 
 def test_the_filter_that_contributes_most_comes_first(assessed):
     diagnosis = assessed.assessment.diagnosis
     sincpd = diagnosis.models["sincpd"]
     filters = [each.model_copy(update={"contribution": 0.001}) for each in sincpd.filters]
-    filters[-1] = filters[-1].model_copy(update={"contribution": -5, "healthy_range": (0.25, 0.75), "low_hz": 33.3})
+    filters[-1] = filters[-1].model_copy(update={"contribution": 5, "healthy_range": (0.25, 0.75), "low_hz": 33.3})
     models = {"sincpd": sincpd.model_copy(update={"filters": filters})}
     result = changed(assessed, diagnosis=diagnosis.model_copy(update={"models": models}))
     assert "healthy range 0.25 to 0.75" in shown(result)
