@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.signal import resample_poly
@@ -14,6 +14,7 @@ from gaitlens.runtime.pipeline import Assessed, Pipeline
 from gaitlens.runtime.predictors import Observation
 from gaitlens.signals.catalogue import model_inputs
 from gaitlens.signals.devices import random_device
+from gaitlens.signals.walk import Walk
 from gaitlens.training.calibration import fit_calibration
 from gaitlens.training.examples import Example, feature_table, own_generator
 from gaitlens.training.fitting import Fit, fit_bundle
@@ -22,6 +23,7 @@ from gaitlens.training.splits import split
 from gaitlens.training.teacher import Teacher
 
 LENGTHS_S = (15, 30)
+_NOISE_BW = 0.005
 Row = dict[str, Any]
 
 
@@ -56,7 +58,7 @@ class _Judge:
         if self.settings.consensus_only:
             return row
         result = self.pipeline.assess(recording, "none", sections="severity").assessment
-        changed = {name: self._assess(other) for name, other in _changed(recording).items()}
+        changed = {name: self._assess(other) for name, other in _changed(recording, example.walk).items()}
         row |= {
             **{f"{length_s} s": self._probabilities(recording.between(0, length_s)) for length_s in LENGTHS_S},
             "severity": result.severity.model_dump() if result.severity else None,
@@ -70,7 +72,7 @@ class _Judge:
             observation = Observation(example.whole.features, example.walk)
             row["explanations"] = check_explanations(self.panel, observation, recording)
             if "sincpd" in self.models:
-                row["explanations"]["sincpd"] = self._check_filters(observation)
+                row["explanations"] |= self._check_filters(observation)
             if "q_btdnn" in self.all_models and row["whole"]:
                 scores = self.panel.decide(observation).scores
                 together = self.all_voting.probabilities(np.array([scores[name] for name in self.all_models]))
@@ -81,9 +83,13 @@ class _Judge:
         from gaitlens.evaluation.filters import removal_moves  # needs torch
 
         predictor = self.panel.predictors["sincpd"]
-        filters = predictor.explain(observation, predictor.run(observation), full=False)["filters"]
-        network: Any = self.models["sincpd"].source
-        return {"players": len(filters), **removal_moves(network, observation.walk.windows_bw, filters)}
+        outputs, network = predictor.run(observation), cast(Any, self.models["sincpd"].source)
+        filters = predictor.explain(observation, outputs, full=False)["filters"]
+        leans = 1 if predictor.output(np.array(predictor.score(outputs))) >= 0.5 else -1
+        return {
+            name: {"players": len(filters), **removal_moves(network, observation.walk.windows_bw, filters, toward)}
+            for name, toward in (("sincpd", leans), ("sincpd_by_size", 0))
+        }
 
     def _assess(self, recording: Recording) -> Assessed | None:
         try:
@@ -109,9 +115,10 @@ class _Judge:
         }
 
 
-def _changed(recording: Recording) -> dict[str, Recording]:
+def _changed(recording: Recording, walk: Walk) -> dict[str, Recording]:
     """The same walk as another set-up might have recorded it."""
     force = recording.force
+    noise = own_generator(recording, "noise").normal(0, _NOISE_BW / np.sqrt(force.shape[1]), force.shape)
 
     def at_rate(samples: np.ndarray, rate_hz: int) -> Recording:
         return Recording.from_arrays(samples[0].T, samples[1].T, sample_rate_hz=rate_hz)
@@ -124,6 +131,7 @@ def _changed(recording: Recording) -> dict[str, Recording]:
         "forces doubled": replace(recording, force=force * 2),
         "one foot's gain at 0.7": left_times(0.7),
         "one foot's gain at 1.4": left_times(1.4),
+        f"noise of {_NOISE_BW:.1%} of body weight": replace(recording, force=force + walk.body_weight * noise),
         "left and right swapped": replace(recording, force=force[::-1]),
         "50 Hz, every other sample": at_rate(force[..., ::2], RATE_HZ // 2),
         "50 Hz, filtered": at_rate(resample_poly(force, 1, 2, axis=2), RATE_HZ // 2),

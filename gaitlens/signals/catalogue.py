@@ -155,10 +155,9 @@ def _features_of(measure: Measure) -> dict[Feature, Formula]:
     difference = feature(
         "_diff", "left-right difference in {}", "size of the difference between the feet", f"{kind}_asymmetry"
     )
-    formulas: dict[Feature, Formula] = {
-        mean: lambda one, other: (one.mean[stem] + other.mean[stem]) / 2,
-        deviation: lambda one, other: (one.sd[stem] + other.sd[stem]) / 2,
-    }
+    formulas: dict[Feature, Formula] = {mean: lambda one, other: (one.mean[stem] + other.mean[stem]) / 2}
+    if not measure.faint:
+        formulas[deviation] = lambda one, other: (one.sd[stem] + other.sd[stem]) / 2
     if measure.sided:
         formulas[difference] = lambda one, other: abs(one.mean[stem] - other.mean[stem])
     return formulas

@@ -35,7 +35,9 @@ class Stances:
             np.mean(self.total_bw.mean(axis=0) * self.stance_time_s / self.strides.stride_time_s)
         )
         swing_bw = walk.totals_only().curves(foot, self.strides.toe_off_s, self.strides.end_s, _SWING_POINTS)[0]
-        self.swing_quarters_bw: Floats = swing_bw.reshape(4, _SWING_POINTS // 4, -1).mean(axis=1) - swing_bw.min(axis=0)
+        # One moment for all strides, because each stride's own least value would fall with the sensor's noise.
+        floor_bw = swing_bw[swing_bw.mean(axis=1).argmin()]
+        self.swing_quarters_bw: Floats = swing_bw.reshape(4, _SWING_POINTS // 4, -1).mean(axis=1) - floor_bw
 
     @cached_property
     def early_shares_pct(self) -> Floats:

@@ -15,7 +15,7 @@ from gaitlens.signals.stances import STANCE_PCT, Stances
 
 @dataclass(frozen=True)
 class Measure:
-    """Something measured on every stride. It yields three features: mean, deviation and difference."""
+    """Something measured on every stride. It yields up to three features: mean, deviation and difference."""
 
     stem: str
     unit: str
@@ -25,6 +25,8 @@ class Measure:
     formula: Callable[[Stances], Floats]
     # Both feet have the same stride time, for one, so its difference would be noise.
     sided: bool = True
+    # A force so faint that its deviation between strides would be the sensor's noise.
+    faint: bool = False
 
     @property
     def follows_gain(self) -> bool:
@@ -34,7 +36,7 @@ class Measure:
     @property
     def fine_grained(self) -> bool:
         """Whether it is a detail of the sole or of the swing, whose variation a reader cannot picture."""
-        return self.family in ("load", "roll") or self.stem in ("even_lift_off", "even_touchdown")
+        return self.family in ("load", "roll") or self.faint
 
 
 STANCE_PARTS = ("landing", "loading", "early midstance", "late midstance", "heel rise", "push-off")
@@ -189,17 +191,19 @@ TOTAL_FORCE_MEASURES = _with_evened(
         "even_lift_off",
         "BW",
         "force lingering after toe-off",
-        f"Force in the first quarter of the swing, over its least, {_EVENED}",
+        f"Force in the first quarter of the swing, over that at its quietest moment, {_EVENED}",
         "force",
         lambda foot: foot.evening * foot.swing_quarters_bw[0],
+        faint=True,
     ),
     Measure(
         "even_touchdown",
         "BW",
         "force just before heel strike",
-        f"Force in the last quarter of the swing, over its least, {_EVENED}",
+        f"Force in the last quarter of the swing, over that at its quietest moment, {_EVENED}",
         "force",
         lambda foot: foot.evening * foot.swing_quarters_bw[3],
+        faint=True,
     ),
 )
 SENSOR_MEASURES = _with_evened(

@@ -8,10 +8,10 @@ from gaitlens.runtime.manifest import ModelName, Task
 
 # The two networks' counts are lower bounds.
 CONFIGURATIONS_COMPARED = {
-    "feature sets, by logistic regression": 110,
+    "feature sets, by logistic regression": 118,
     "IT2-FNN": 45,
     "ML-IT2-FELM": 107,
-    "SincPD": 12,
+    "SincPD": 16,
     "Q-BTDNN": 5,
     "consensus weights": 3,
     "severity": 25,
@@ -19,7 +19,7 @@ CONFIGURATIONS_COMPARED = {
     "activity": 15,
     "gait phases": 5,
 }
-COMPARED_OUTSIDE = 4
+COMPARED_OUTSIDE = 6
 
 
 @dataclass(frozen=True)

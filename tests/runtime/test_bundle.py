@@ -70,5 +70,5 @@ def test_the_shipped_rules_are_few_short_and_plain(pipeline, layout, task):
     assert len(texts) <= 12
     for text in texts:
         assert len(re.findall(r" is (?:low|high) ", text)) == text.count(" AND ") + 1 <= 3
-    assert not {"even_touchdown_sd_bw", "cop_forward_landing_diff_pct"} & set(filter(suits_a_rule, BY_NAME))
+    assert not {"even_touchdown_diff_bw", "cop_forward_landing_diff_pct"} & set(filter(suits_a_rule, BY_NAME))
     assert all(map(suits_a_rule, spec.features))

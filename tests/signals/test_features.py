@@ -6,7 +6,7 @@ import pytest
 from gaitlens.signals.catalogue import feature_names, model_inputs
 from gaitlens.signals.features import compute_features
 from gaitlens.signals.walk import find_walk
-from tests.support import feet, recording
+from tests.support import feet, recording, simulated
 
 
 @pytest.mark.parametrize("layout", ["sensors16", "total_force"])
@@ -35,3 +35,11 @@ def test_irregularity_is_the_mean_change_between_strides():
     walk = find_walk(recording(*feet()))
     each = [np.abs(np.diff(foot.stride_time_s)).mean() / foot.stride_time_s.mean() for foot in walk.strides]
     assert compute_features(walk)["stride_time_jitter_pct"] == pytest.approx(100 * np.mean(each))
+
+
+@pytest.mark.parametrize("name", ["even_touchdown_bw", "even_lift_off_bw"])
+def test_noise_does_not_pass_for_force_in_the_swing(name):
+    clean = recording(*feet(simulated("typical", 120))).totals_only()
+    noisy = replace(clean, force=clean.force + np.random.default_rng(0).normal(0, 4, clean.force.shape))
+    before, after = (compute_features(find_walk(each))[name] for each in (clean, noisy))
+    assert after == pytest.approx(before, abs=1e-3)
