@@ -1,6 +1,7 @@
 """The answer's own explanation: what each group of measures added to it, and which measures stand out there."""
 
 from collections.abc import Mapping, Sequence
+from math import copysign
 from typing import Literal
 
 from pydantic import Field
@@ -71,8 +72,9 @@ def _most_telling(
 ) -> list[str]:
     def rank(name: str) -> tuple[bool, float]:
         (low, high), value = healthy_ranges[name], features[name]
-        deviations = _RANGE_DEVIATIONS * (value - (low + high) / 2) / max(high - low, 1e-9)
-        deviations = max(min(deviations, _MOST_DEVIATIONS), -_MOST_DEVIATIONS)
+        deviations = _RANGE_DEVIATIONS * (value - (low + high) / 2) / (high - low or 1e-9)
+        if abs(deviations) > _MOST_DEVIATIONS:
+            deviations = copysign(_MOST_DEVIATIONS, deviations)
         effect = effects.get(name)
         # The log likelihood ratio of two normal distributions that lie `effect` deviations apart.
         evidence = abs(deviations) if effect is None else effect * (deviations - effect / 2)

@@ -54,8 +54,12 @@ class Walk:
         """Each sensor's force at the middles of equal parts of each span: (sensors, points, spans)."""
         position = (from_s + np.outer((np.arange(points) + 0.5) / points, to_s - from_s)) * RATE_HZ
         before = position.astype(np.intp)
-        curves: Floats = self.force_bw[foot].take(before, axis=1)
-        curves += (self.force_bw[foot].take(before + 1, axis=1) - curves) * (position - before).astype(np.float32)
+        # Every span lies within the recording, and "wrap" skips the check for that.
+        curves: Floats = self.force_bw[foot].take(before, axis=1, mode="wrap")
+        rise = self.force_bw[foot].take(before + 1, axis=1, mode="wrap")
+        rise -= curves
+        rise *= (position - before).astype(np.float32)
+        curves += rise
         return curves
 
     def cycles_bw(self, foot: int) -> Floats:

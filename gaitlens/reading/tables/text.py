@@ -43,7 +43,8 @@ class TextTable:
         table = csv.read_csv(
             pa.BufferReader(pa.py_buffer(self._content).slice(self._dialect.data_offset)),
             csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
-            csv.ParseOptions(delimiter=self._dialect.delimiter),
+            # Without quotes to look for, it parses a tenth faster.
+            csv.ParseOptions(delimiter=self._dialect.delimiter, quote_char=b'"' in self._content and '"'),
             csv.ConvertOptions(
                 include_columns=[names[i] for i in wanted],
                 column_types={names[i]: pa.string() if i in self.clocks else pa.float64() for i in wanted},
