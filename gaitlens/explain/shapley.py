@@ -12,7 +12,6 @@ from gaitlens.arrays import Floats, Mask
 from gaitlens.schema import Schema, left_out_if_none
 
 MOST_PLAYERS = 12
-_PERMUTATIONS = 8
 # float32 holds e^-87; below this the tables switch to logarithms.
 _LEAST_PLAIN_LOG = -60.0
 
@@ -67,24 +66,6 @@ def shapley_values(
     worth[-1] = output
     values = dict(zip(labels, (_shapley_matrix(len(labels)) @ worth).tolist(), strict=True))
     return Shap(explains=explains, base_value=worth[0], output=output, values=values, labels=labels, data=data)
-
-
-def sampled_shapley_values(
-    model: Callable[[Floats], Floats], background: Floats, explains: str, data: dict[str, float]
-) -> Shap:
-    """The fallback for tables too wide to enumerate: shap's permutation explainer, with a fixed seed."""
-    import shap  # takes seconds, and gait models never need it
-
-    explainer = shap.PermutationExplainer(model, background, seed=0)
-    found = explainer(np.array([list(data.values())]), max_evals=_PERMUTATIONS * (2 * len(data) + 1), silent=True)[0]
-    return Shap(
-        explains=explains,
-        base_value=found.base_values,
-        output=found.base_values + found.values.sum(),
-        values=dict(zip(data, found.values.tolist(), strict=True)),
-        labels=dict(zip(data, data, strict=True)),
-        data=data,
-    )
 
 
 def coalition_worths(model: Callable[[Floats], Floats], background: Floats, row: Floats) -> Floats:
