@@ -47,7 +47,11 @@ def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None
 
     def parse(scope: Any, model: Any, inputs: list[Any], custom_parsers: Any = None) -> list[Any]:
         operator = scope.declare_local_operator(alias, model)
-        operator.inputs = _in_fitted_order(model, inputs)
+        operator.inputs = list(inputs)
+        # skl2onnx hands a frame's columns to a Pipeline's first step in the frame's order, whatever their names.
+        for step in scope.operators.values():
+            for place, source in enumerate(_in_fitted_order(step.raw_operator, list(step.inputs))):
+                step.inputs.set_element(place, source)
         label_type = StringTensorType if _labels(model).dtype == object else Int64TensorType
         doubles = any(isinstance(each.type, DoubleTensorType) for each in inputs)
         value_type = DoubleTensorType if doubles else FloatTensorType

@@ -62,6 +62,16 @@ def test_a_model_of_any_table_is_served_with_exact_explanations(exported, kind):
         served.predict([1, 2, 3])
 
 
+@pytest.mark.parametrize("scaler", [steps.StandardScaler, steps.MinMaxScaler])
+def test_to_onnx_gives_a_pipelines_first_step_its_columns_by_name(scaler):
+    table = IRIS.set_axis(list("abcd"), axis=1).astype("float32")
+    model = make_pipeline(scaler(), IT2FNNClassifier(6)).fit(table, SPECIES)
+    graph = to_onnx(model, table.iloc[:1, ::-1], options={id(model[-1]): {"zipmap": False}})
+    session = onnxruntime.InferenceSession(graph.SerializeToString())
+    _, probabilities = session.run(None, {name: table[[name]].to_numpy() for name in table})
+    np.testing.assert_allclose(probabilities, model.predict_proba(table), atol=1e-4)
+
+
 @pytest.mark.parametrize("kind", [IT2FNNClassifier, MLIT2FELMClassifier])
 def test_to_onnx_reads_every_column_of_a_frame_by_name(kind):
     table = IRIS.set_axis(list("abcd"), axis=1).astype({"a": "float32"}).assign(b=(10 * IRIS.iloc[:, 1]).astype(int))
