@@ -29,6 +29,7 @@ from gaitlens.training.table_steps import Lookup, Number, Trace, chained, follow
 _BACKGROUND_ROWS = 8
 _LEAST_CLUSTER_ROWS = 3
 _MOST_ROWS = 5000
+_GAP_ROWS = 16
 # How far a probability may lie from scikit-learn's: for single precision to do, and for a file to be written at all.
 _CLOSE, _TOLERATED = 1e-4, 5e-3
 _OTHER_STEPS = "Apply it to the table beforehand, or use a step that docs/python.md lists."
@@ -45,11 +46,7 @@ def export_table_model(
     *steps, estimator = list(steps_of(model)) or [model]
     _require_fuzzy(estimator)
     rows, names, fitted_names = _sample(model, X, feature_names)
-    labels = labels_of(rows)
-    columns = dict(zip(names, rows.T if labels is None else (np.asarray(rows[each]) for each in labels), strict=True))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "X (has|does not have valid) feature names")
-        expected = model.predict_proba(rows)
+    columns, expected = _by_name(names, rows), _probabilities(model, rows)
 
     traces, remaining = follow(steps, [Number(column) for column in range(len(names))])
     spec = _describe(traces, remaining, columns, estimator).model_copy(update={"fitted_names": fitted_names})
@@ -60,7 +57,13 @@ def export_table_model(
         used = {names[spec.graph_inputs[place].column] for place in estimator.used_features_}
         stored = stored.model_copy(update={"idle": [name for name in spec.needed if name not in used]})
     else:
-        shares = run_in_batches(OnnxGraph(graph.SerializeToString()), stored, table, "rule_shares")
+        running = OnnxGraph(graph.SerializeToString())
+        if remaining:
+            filled = [
+                name for name in spec.needed if name in spec.optional or _fills(model, running, stored, rows, name)
+            ]
+            stored = stored.model_copy(update={"optional": filled})
+        shares = run_in_batches(running, stored, table, "rule_shares")
         texts = by_example(
             spec, encoded.cells, shares, [spec.classes[k] for k in estimator.consequents_.argmax(axis=1)]
         )
@@ -94,9 +97,44 @@ def typical_rows(spec: TableSpec, rows: Encoded) -> Columns:
     }
 
 
+def _probabilities(model: Any, rows: Any) -> Floats:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "X (has|does not have valid) feature names")
+        probabilities: Floats = model.predict_proba(rows)
+    return probabilities
+
+
+def _fills(model: Any, graph: OnnxGraph, spec: TableSpec, rows: Any, name: str) -> bool:
+    """Whether a step in the graph fills a gap in this column as the model does, though the table had none there."""
+    place, few = spec.features.index(name), rows[:_GAP_ROWS]
+    if name in spec.categories:
+        return False
+    if hasattr(few, "iloc"):
+        few = few.copy()
+        few.isetitem(place, np.full(len(few), np.nan))
+    elif isinstance(few, np.ndarray) and not few.dtype.names:
+        few = np.where(np.arange(few.shape[1]) == place, np.nan, few)
+    else:
+        return False
+    try:
+        expected = _probabilities(model, few)
+    except ValueError:  # scikit-learn's answer to a gap that nothing fills
+        return False
+    lenient = spec.model_copy(update={"optional": [*spec.optional, name]})
+    columns = _by_name(spec.features, few)
+    table = encode(lenient, {each: columns[each] for each in spec.needed}).table
+    found = run_in_batches(graph, spec, table, "probabilities")
+    return bool(np.abs(found - expected).max() <= _TOLERATED)
+
+
+def _by_name(names: list[str], rows: Any) -> Columns:
+    labels = labels_of(rows)
+    return dict(zip(names, rows.T if labels is None else (np.asarray(rows[each]) for each in labels), strict=True))
+
+
 def _require_fuzzy(estimator: Any) -> None:
     kind = type(estimator).__name__
-    if hasattr(estimator, "refit"):
+    if kind.endswith("SearchCV"):
         raise unsupported(f"This {kind}", "Fit it first, with refit=True.")
     if not isinstance(estimator, IT2FNNClassifier | MLIT2FELMClassifier):
         raise unsupported(kind, "The last step must be an IT2FNNClassifier or an MLIT2FELMClassifier.")

@@ -19,9 +19,9 @@ from sklearn.datasets import load_breast_cancer, load_iris
 from sklearn.decomposition import PCA
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.feature_selection import SelectKBest
-from sklearn.impute import SimpleImputer
+from sklearn.impute import KNNImputer, SimpleImputer
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, TunedThresholdClassifierCV
 from sklearn.pipeline import make_pipeline
 
 import gaitlens
@@ -186,6 +186,16 @@ def test_an_imputers_own_marks_for_a_gap_are_followed(exported):
         np.testing.assert_allclose(served.predict_proba(rows), model.predict_proba(table), atol=1e-9)
 
 
+@pytest.mark.parametrize("as_given", [pd.DataFrame.copy, pd.DataFrame.to_numpy], ids=["frame", "array"])
+def test_an_imputer_in_the_graph_fills_columns_that_had_no_gap_in_training(exported, as_given):
+    table = TABLE[["income (€)", "plan"]].assign(age=TABLE["age"].fillna(40)).round().astype(int)
+    model = mixed(("near", KNNImputer(), [0, 1]), remainder="passthrough").fit(as_given(table), LABELS)
+    served, new = exported(model, as_given(table)), table[:20].assign(plan=np.nan)
+    np.testing.assert_allclose(served.predict_proba(as_given(new)), model.predict_proba(as_given(new)), atol=1e-4)
+    with pytest.raises(gaitlens.RefusalError, match="is missing"):
+        served.predict(as_given(new.assign(age=np.nan)))
+
+
 def test_the_values_of_a_text_column_are_shapleys_own(exported):
     served, row = exported(fitted(), TABLE), TABLE.iloc[0]
     background, answer = pd.DataFrame(typical_rows(served.spec, served.encode(TABLE))), served.predict(row)
@@ -270,6 +280,11 @@ def test_what_cannot_be_exported_is_refused_by_name(exported, tmp_path, model, n
     with pytest.raises(gaitlens.RefusalError, match=f"{named}.* cannot be exported"):
         exported(model.fit(table, LABELS), table)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_wrapper_that_is_no_search_is_not_told_to_refit(exported):
+    with pytest.raises(gaitlens.RefusalError, match=r"TunedThresholdClassifierCV.* The last step must be"):
+        exported(TunedThresholdClassifierCV(IT2FNNClassifier(2), cv=2).fit(IRIS, SPECIES == 1), IRIS)
 
 
 def test_a_step_that_does_more_than_its_class_says_is_caught(exported):
