@@ -65,6 +65,10 @@ class TableModel:
         self._owners = np.where(idle, owners[idle.argmin()], owners)
         self._exact = is_exact(self._owners)
 
+    def __str__(self) -> str:
+        """The rules, in the table's own columns and units."""
+        return "\n".join(f"{number:>3}. {text}" for number, text in enumerate(self.spec.rule_texts, 1))
+
     @property
     def classes(self) -> list[str]:
         return list(self.spec.classes)

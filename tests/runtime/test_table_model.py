@@ -214,7 +214,7 @@ def test_the_values_of_a_text_column_are_shapleys_own(exported):
 
 
 def test_it2_fnn_conditions_are_its_own_in_the_tables_units(exported):
-    texts = exported(fitted(), TABLE).spec.rule_texts
+    texts = [line.partition(". ")[2] for line in str(exported(fitted(), TABLE)).splitlines()]
     columns, estimator = fitted()
     centres = columns.transformers_[0][1][-1].inverse_transform(estimator.centres_[:, :2])
     cities = columns.transformers_[1][1][-1].categories_[0]
