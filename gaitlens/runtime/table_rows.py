@@ -4,6 +4,7 @@ Messages name the row and the column, and never quote a cell.
 """
 
 import math
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -158,7 +159,7 @@ def _number(cell: Any) -> float:
 
 def _codes(name: str, column: np.ndarray, categories: Sequence[Category]) -> Ints:
     # Whether a code such as 3 arrives as a number or as text is an accident of the file that it came from.
-    places: dict[Any, int] = {spelled(each): place for place, each in enumerate(categories)}
+    places: dict[Any, int] = {_bare(each): place for place, each in enumerate(categories)}
     places |= {each: place for place, each in enumerate(categories)}
     worded = any(isinstance(each, str) for each in categories)
 
@@ -171,11 +172,16 @@ def _codes(name: str, column: np.ndarray, categories: Sequence[Category]) -> Int
             cell = _number(cell)
         if isinstance(cell, float) and not math.isfinite(cell):
             return None
-        return places[cell] if cell in places else places.get(spelled(cell), _UNSEEN)
+        return places[cell] if cell in places else places.get(_bare(cell), _UNSEEN)
 
     codes = [code(plain(cell)) for cell in column]
     _refuse_any(np.array([each is None for each in codes]), name, f"must be a value such as {_listed(categories)}")
     return np.array(codes, dtype=np.intp)
+
+
+def _bare(category: Category) -> str:
+    """Without what a reader cannot see: spaces around it, and whether an accent is a character of its own."""
+    return unicodedata.normalize("NFC", spelled(category).strip())
 
 
 def spelled(category: Category) -> str:

@@ -266,6 +266,13 @@ def test_an_unseen_category_is_warned_of_and_a_code_may_come_as_text():
     assert [(note.code, note.message.split()[0]) for note in new.warnings] == [("unseen_category", "city")]
 
 
+@pytest.mark.parametrize("city", ["Ko\u0308ln", " Köln\u00a0"])
+def test_a_category_that_looks_the_same_is_the_same(city):
+    row = TABLE.iloc[0].to_dict()
+    usual, other = gaitlens.TableModel(MODEL).predict([row | {"city": "Köln"}, row | {"city": city}], explain="none")
+    assert other == usual
+
+
 @pytest.mark.parametrize(
     ("model", "named"),
     [
