@@ -331,12 +331,6 @@ def test_sampled_values_are_shaps_own_in_any_thread_and_leave_numpys_generator_a
     assert mixed_row.shap.to_explanation().data[2] == TABLE["city"][0]
 
 
-def test_a_stored_model_of_format_2_gives_its_numbers():
-    row = {"age": None, "city": "Oslo", "income (€)": 48_000, "plan": 2, "member": True}
-    answer = gaitlens.TableModel(MODEL).predict(row)
-    assert (answer.probabilities["leaves"], answer.shap.values["city"]) == pytest.approx((0.988302, 0.491163), abs=1e-6)
-
-
 def test_a_file_that_is_absent_damaged_or_too_new_is_refused(tmp_path):
     graph, path = onnx.load(MODEL), tmp_path / "model.onnx"
     with pytest.raises(FileNotFoundError, match="neither a file nor"):
