@@ -314,7 +314,7 @@ def test_sampled_values_are_shaps_own_in_any_thread_and_leave_numpys_generator_a
 
     table, labels = load_breast_cancer(return_X_y=True)
     table = np.c_[table[:, :14], np.ones(len(table))]
-    served, row = exported(IT2FNNClassifier(6).fit(table, labels), table), table[3]
+    served, row = exported(IT2FNNClassifier(6, max_features=None).fit(table, labels), table), table[3]
     before = np.random.get_state()[1].copy()
     with ThreadPoolExecutor(4) as pool:
         answer, *others = pool.map(served.predict, [row] * 4)
