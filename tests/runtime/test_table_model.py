@@ -349,7 +349,8 @@ def test_memory_stays_under_a_gigabyte_at_50_000_rows_by_200_columns(tmp_path, k
     script = f"""
 import resource, numpy, pandas, gaitlens, gaitlens.models
 table = pandas.DataFrame(numpy.random.default_rng(0).normal(size=(50_000, 200))).add_prefix("c")
-model = gaitlens.models.{kind}().fit(table[:2000], table["c0"][:2000] > 0)
+model = gaitlens.models.{kind}().fit(table, table["c0"] > 0)
+assert model.predict_proba(table).shape == (50_000, 2)
 gaitlens.export_table_model(model, table, "wide.onnx")
 served = gaitlens.TableModel("wide.onnx")
 assert len(served.predict(table, explain="none")) == 50_000 and served.predict(table.iloc[0]).shap
