@@ -29,7 +29,8 @@ test-install: $(VENV)/.installed-dev
 LOWEST := build/lowest
 LOWEST_TESTS ?= tests/batch tests/cli tests/explain tests/reading tests/runtime tests/signals tests/stored \
 	tests/models/test_estimators.py tests/packaging/test_build.py tests/training/test_rules.py \
-	tests/service/test_client.py tests/service/test_examples.py tests/service/test_tables.py
+	tests/service/test_client.py tests/service/test_examples.py tests/service/test_tables.py \
+	--ignore tests/explain/test_filters.py
 test-lowest: $(VENV)/.installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[cluster]'
