@@ -27,6 +27,8 @@ client, files = httpx.Client(base_url="http://127.0.0.1:3000", timeout=60), {"fi
 answer, page = (client.post(route, files=files).json() for route in ("/v1/assess", "/page/view"))
 print(json.dumps([answer, page["view"], os.getuid(), bool(importlib.util.find_spec("torch")), socket.if_nameindex()]))
 """
+# Another BLAS kernel rounds otherwise, so the container takes the one that the host has chosen, if any.
+SAME_KERNEL = [f"--env={name}={value}" for name, value in os.environ.items() if name.startswith("OPENBLAS_")]
 READY = "import httpx; httpx.get('http://127.0.0.1:3000/readyz').raise_for_status()"
 
 
@@ -46,7 +48,7 @@ def succeeds(*command):
 def in_docker(folder):
     """Yields the start of a command that runs in the container, and the image's size in bytes."""
     run(BIN / "bentoml", "containerize", "gaitlens:latest", "--image-tag", IMAGE)
-    name = run("docker", "run", "--detach", "--rm", "--network", "none", IMAGE)
+    name = run("docker", "run", "--detach", "--rm", "--network", "none", *SAME_KERNEL, IMAGE)
     try:
         yield ["docker", "exec", "-i", name], int(run("docker", "image", "inspect", "--format", "{{.Size}}", IMAGE))
     finally:
@@ -63,7 +65,9 @@ def in_buildah(folder):
     [entrypoint] = json.loads(run("buildah", "inspect", name))["OCIv1"]["config"]["Entrypoint"]
     # A chroot shares its caller's network, so the caller gets an empty one.
     isolated = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
-    with started([*isolated, "buildah", "run", name, "--", entrypoint, "serve"], folder / "log") as process:
+    with started(
+        [*isolated, "buildah", "run", *SAME_KERNEL, name, "--", entrypoint, "serve"], folder / "log"
+    ) as process:
         wait_until(lambda: process.children() and process.name() == "buildah", "the container")
         yield ["nsenter", f"--net=/proc/{process.pid}/ns/net", "buildah", "run", name, "--"], size
     assert "beyond loopback with no API key" in (folder / "log").read_text()
