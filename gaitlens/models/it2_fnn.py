@@ -22,6 +22,7 @@ from gaitlens.models.conditions import absent_widths, condition_texts, has_condi
 from gaitlens.models.selection import select_columns
 from gaitlens.models.short_rules import learn_short_rules
 from gaitlens.models.tabular import ClassWeight, FuzzyClassifier, class_mass, in_chunks, solve_ridge
+from gaitlens.models.widths import tuned_widths
 
 PAPER_SETTINGS = {
     "max_conditions": None,
@@ -30,6 +31,7 @@ PAPER_SETTINGS = {
     "clip_quantile": None,
     "fuzziness": 2.0,
     "consequent_penalty": None,
+    "width_penalty": None,
 }
 # A rule is as strong as its weakest condition, and in a wide table that is one on a column of noise.
 _USUAL_FEATURES, _FEATURES_A_CLASS = 10, 2
@@ -39,6 +41,8 @@ _FUZZINESS_STEPS = (1.5, 1.25, 1.12, 1.06, 1.03)
 _LEAST_GAP = 0.02
 # A dozen short rules have about a hundred numbers to learn, and gain nothing from more rows than this.
 _MOST_TUNING_ROWS = 10_000
+# Tuning the widths holds a number for each rule, row and feature.
+_MOST_TUNING_CELLS = 4_000_000
 
 
 class IT2FNNClassifier(FuzzyClassifier):
@@ -49,10 +53,12 @@ class IT2FNNClassifier(FuzzyClassifier):
     n_rules : the number of clusters, and so of rules. Short rules that gain nothing are dropped.
     max_conditions : None gives the paper's rules, which have a condition on every feature. A number gives short
         rules of at most that many conditions, each "low" or "high", tuned by gradient. Of `width` they keep only
-        the ratio, and they use neither `fuzziness` nor `consequent_penalty`.
+        the ratio, and they use neither `fuzziness` nor the two penalties.
     max_features : the rules read at most this many columns, no two of them near-identical. None reads them all.
         "auto" is 10, or two for each class if that is more; the paper's rules read a table no wider than that whole.
     width : lower and upper width of every set, as shares of the feature's range. Equal widths give type 1.
+    width_penalty : None keeps `width`, as in the paper. A number tunes each set's width by gradient, held to
+        `width` with that strength. Lower and upper keep their ratio.
     clip_quantile : a feature's range runs from this quantile to one minus it, and values beyond count as
         its ends. None takes the whole range and clips nothing, as in the paper.
     fuzziness : the exponent m of fuzzy c-means. "auto" is 1.5, lowered for as long as rules coincide.
@@ -77,6 +83,7 @@ class IT2FNNClassifier(FuzzyClassifier):
         max_conditions: int | None = None,
         max_features: int | Literal["auto"] | None = "auto",
         width: tuple[float, float] = (0.15, 0.3),
+        width_penalty: float | None = 10.0,
         clip_quantile: float | None = 0.05,
         fuzziness: float | Literal["auto"] = "auto",
         consequent_penalty: float | None = 1.0,
@@ -87,6 +94,7 @@ class IT2FNNClassifier(FuzzyClassifier):
         self.max_conditions = max_conditions
         self.max_features = max_features
         self.width = width
+        self.width_penalty = width_penalty
         self.clip_quantile = clip_quantile
         self.fuzziness = fuzziness
         self.consequent_penalty = consequent_penalty
@@ -112,6 +120,9 @@ class IT2FNNClassifier(FuzzyClassifier):
 
         if self.max_conditions is None:
             centres, widths, self.consequents_ = self._cluster(scaled(table), classes, weights)
+            if self.width_penalty is not None:
+                rows, mass = _at_most(rows, mass, max(_MOST_TUNING_CELLS // centres.size, 100), self.random_state)
+                widths = tuned_widths(scaled(rows), mass, centres, widths, self.consequents_, self.width_penalty)
         else:
             centres, widths, self.consequents_ = self._shorten(scaled(rows), mass, self.max_conditions)
         self.centres_ = np.tile(low, (len(centres), 1))
@@ -186,6 +197,8 @@ class IT2FNNClassifier(FuzzyClassifier):
         fuzzy = self.fuzziness == "auto" or (isinstance(self.fuzziness, Real) and self.fuzziness > 1)
         if not (self.n_rules >= 1 and 0 < self.width[0] <= self.width[1] and fuzzy):
             raise ValueError("Expected n_rules >= 1, 0 < width[0] <= width[1] and fuzziness > 1.")
+        if not (self.width_penalty or 0) >= 0:
+            raise ValueError("Expected width_penalty to be None, or at least 0.")
         if not 0 <= (self.clip_quantile or 0) < 0.5:
             raise ValueError("Expected clip_quantile to be None, or at least 0 and under 0.5.")
         for name, others in (("max_conditions", [None]), ("max_features", [None, "auto"])):

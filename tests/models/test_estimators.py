@@ -51,6 +51,16 @@ def test_rules_stay_distinct_on_a_wide_table(columns, max_features):
     assert model.score(table[400:], labels[400:]) > 0.7
 
 
+def test_tuning_widens_the_sets_of_a_column_of_noise():
+    table = np.random.default_rng(0).normal(size=(400, 2))
+    plain, tuned = (IT2FNNClassifier(width_penalty=each).fit(table, table[:, 0] > 0) for each in (None, 10.0))
+    np.testing.assert_array_equal(tuned.centres_, plain.centres_)
+    np.testing.assert_allclose(plain.widths_[1] / np.ptp(plain.limits_, axis=0), 0.3)
+    np.testing.assert_allclose(tuned.widths_[0], tuned.widths_[1] / 2)
+    telling, noise = np.median(tuned.widths_[1] / plain.widths_[1], axis=0)
+    assert telling < 1 < noise
+
+
 def test_settings_that_collapse_the_rules_are_warned_of():
     table, labels = make_classification(300, 200, random_state=0)
     with pytest.warns(ConvergenceWarning, match="rules coincide"):
