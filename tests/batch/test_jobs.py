@@ -8,6 +8,8 @@ from contextlib import ExitStack, closing, contextmanager
 import psutil
 import pytest
 
+from gaitlens import RefusalError
+from gaitlens.batch import executors
 from tests.batch.support import batch, many_walks, rows_of
 from tests.support import BIN, free_port, started, wait_until
 
@@ -93,6 +95,13 @@ def test_a_lost_scheduler_ends_in_one_line_and_a_job_that_resumes(job, here, end
     assert len(said) == 1, "\n".join(said)
     assert said[0].startswith(f"Error (scheduler_lost): The Dask scheduler at {address} was lost")
     assert_resumes(job, here)
+
+
+def test_a_scheduler_that_was_never_there_is_refused_with_the_cure(monkeypatch):
+    monkeypatch.setattr(executors, "_CONNECT_TIMEOUT_S", 0.2)
+    address = f"tcp://127.0.0.1:{free_port()}"
+    with pytest.raises(RefusalError, match=f"No Dask scheduler answers at {address}"), executors.dask_pool(address):
+        pass
 
 
 @pytest.mark.slow
