@@ -45,4 +45,6 @@ def test_a_model_of_ones_own_table_gives_its_reasons(tmp_path, monkeypatch):
         answer = model.predict(
             dict(zip(cancer.feature_names, cancer.data[cancer.target == label].mean(axis=0), strict=True))
         )
-        assert (answer.label, len(answer.rules), answer.shap_is_exact) == (name, 6, True)
+        assert (answer.label, answer.shap_is_exact) == (name, True)
+        assert f"THEN {name}" in answer.rules[0].text
+        assert all(1 <= rule.text.count(" is ") <= 3 for rule in answer.rules)
