@@ -108,7 +108,7 @@ def test_the_container_answers_as_the_command_line_does(tmp_path, monkeypatch, w
     print(f"The image holds {size / 1e6:.0f} MB.")
     # The image may have resolved other versions of the numeric libraries, so last digits may differ.
     assert leaves(answer) == pytest.approx(leaves(json.loads(cli("assess", walk_file, "--json").stdout)), abs=1e-5)
-    assert "The rules that fired" in view
+    assert "The rules that decided" in view
     assert not has_torch
     assert user not in (0, os.getuid())
     assert "eth0" not in dict(interfaces).values()
