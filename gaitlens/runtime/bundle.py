@@ -7,7 +7,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -25,18 +25,22 @@ BundleSource = str | os.PathLike[str] | None
 
 @dataclass(frozen=True)
 class Bundle:
+    """`manifest_json` is kept as it was written, because a bundle is known by its hash."""
+
     manifest: Manifest
     files: Mapping[str, bytes]
     id: BundleId
+    manifest_json: bytes = field(repr=False)
 
     @classmethod
     def of(cls, manifest: Manifest, files: Mapping[str, bytes]) -> "Bundle":
         """A new bundle in memory, with the files' hashes filled in."""
         manifest = manifest.model_copy(update={"files": {name: _sha256(files[name]) for name in sorted(files)}})
-        return cls(manifest, files, BundleId(version=manifest.version, sha256=_sha256(_manifest_bytes(manifest))))
+        raw = _manifest_bytes(manifest)
+        return cls(manifest, files, BundleId(version=manifest.version, sha256=_sha256(raw)), raw)
 
     def contents(self) -> dict[str, bytes]:
-        return {**self.files, MANIFEST_FILE: _manifest_bytes(self.manifest)}
+        return {**self.files, MANIFEST_FILE: self.manifest_json}
 
     def save(self, folder: Path) -> None:
         require_free(folder)
@@ -76,7 +80,7 @@ def load_bundle(source: BundleSource = None) -> Bundle:
         if _sha256(files[name]) != digest:
             raise _damaged(folder, f"{name} does not match its SHA-256")
     tag = _read(folder, TAG_FILE).decode(errors="replace").strip() if (folder / TAG_FILE).exists() else None
-    return Bundle(manifest, files, BundleId(version=manifest.version, sha256=_sha256(raw), tag=tag))
+    return Bundle(manifest, files, BundleId(version=manifest.version, sha256=_sha256(raw), tag=tag), raw)
 
 
 def save_to_store(name: str = "gaitlens", bundle: BundleSource = None) -> str:
