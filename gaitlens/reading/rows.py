@@ -35,9 +35,9 @@ def read_rows(path: Path, wanted: Wanted, decimal: str | None = None, sheet: int
         from gaitlens.reading.tables.workbook import sheet_as_text  # openpyxl is slow to import
 
         return _from_text(sheet_as_text(content, sheet), wanted, decimal, quoting=csv.QUOTE_NONE)
-    content = to_ascii_compatible(content)
+    content = to_ascii_compatible(content, "file of rows")
     if content[:100].translate(None, b" \t\r\n").startswith((b"{", b"[{", b"[]")):
-        return _from_json(content)
+        return _from_json(content.decode(_encoding(content), errors="replace"))
     return _from_text(content, wanted, decimal)
 
 
@@ -58,12 +58,12 @@ def _from_parquet(content: bytes, wanted: Wanted) -> dict[str, np.ndarray]:
     }
 
 
-def _from_json(content: bytes) -> list[dict[str, Any]]:
+def _from_json(content: str) -> list[dict[str, Any]]:
     try:
         try:
             rows = json.loads(content)
         except json.JSONDecodeError:
-            rows = [json.loads(line) for line in content.splitlines() if line.strip()]
+            rows = [json.loads(line) for line in content.split("\n") if line.strip()]
     except (ValueError, RecursionError):
         rows = None
     if isinstance(rows, dict):

@@ -63,6 +63,7 @@ def test_every_output_holds_the_explanations(tmp_path):
         ("age,city,income (€),plan,member\n1,Oslo,2,1,True\n1,Oslo,2,9,True\n", "Row 2: plan must be one of"),
         ("age;city;income (€);plan;member\n1;Oslo;52.000;1;True\n", "--decimal"),
         ('[{"age": 1}, 2]', "list of objects"),
+        ("", "file of rows is empty"),
     ],
 )
 def test_a_bad_file_is_refused_and_nothing_is_written(tmp_path, text, message):
