@@ -45,6 +45,7 @@ def main() -> None:
         row("Whole explained assessment, against only parsing with pyarrow", "standard", "parse"),
         row("Whole explained assessment, against the stock way", "standard", "stock", faster=True),
         row("The same, both behind BentoML", "GaitLens over HTTP", "Stock over HTTP", faster=True),
+        row("Against the stock way with no consensus SHAP or contributions", "standard", "lesser stock", faster=True),
         row("Exact SHAP for IT2-FNN, against `shap.ExactExplainer`", "shap", "stock shap", faster=True),
         row("`explain=standard`, against `none`", "standard", "none"),
         row("`explain=full`, against `standard`", "full", "standard"),

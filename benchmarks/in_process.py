@@ -36,13 +36,16 @@ def median_times_ms(calls: Mapping[str, Callable[[], object]], rounds: int = _RO
 
 
 def disagreement(ours: Mapping[str, Any], stock: Mapping[str, Any]) -> float:
-    """The largest difference in any probability, SHAP value, firing strength or energy. Raises if it is too large."""
+    """The largest difference in any probability, SHAP value, firing, energy or contribution. Raises if too large."""
     pairs = [
         (ours["diagnosis"]["probability"], stock["diagnosis"]["probabilities"][1]),
         (list(ours["severity"]["probabilities"].values()), stock["severity"]["probabilities"]),
         (sorted(each["energy"] for each in ours["diagnosis"]["models"]["sincpd"]["filters"]), sorted(stock["energy"])),
     ]
-    for task in ("diagnosis", "severity"):
+    pairs += [(ours["diagnosis"]["shap"]["values"][group], value) for group, value in stock["consensus_shap"].items()]
+    for task, contributions in zip(("diagnosis", "severity"), stock["contributions"], strict=True):
+        filters = ours[task]["models"]["sincpd"]["filters"]
+        pairs += [(sorted(each["contribution"] for each in filters), sorted(contributions))]
         for name in ("it2_fnn", "ml_it2_felm"):
             model = ours[task]["models"][name]
             rules = sorted(model["rules"], key=lambda rule: rule["number"])
@@ -73,6 +76,7 @@ def measure(walk: bytes, models: Path) -> dict[str, float]:
             "full": lambda: assess("full"),
             "none": lambda: assess("none"),
             "stock": lambda: stock.assess(walk),
+            "lesser stock": lambda: stock.assess(walk, whole=False),
             "parse": lambda: csv.read_csv(pa.BufferReader(walk), parsing, csv.ParseOptions(delimiter="\t")),
         }
     )

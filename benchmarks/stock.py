@@ -6,6 +6,8 @@ It shares GaitLens's quality checks, features and similarity. It words nothing, 
 import io
 import os
 import pickle
+from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -44,14 +46,19 @@ class Fuzzy:
     def shap(self, row: Floats) -> list[float]:
         if self.by_feature:
             return self.by_feature(row, silent=True).values[0].tolist()
-        groups, players = [BY_NAME[name].group for name in self.spec.features], list(group_labels(self.spec.features))
-        worth = partial(self._worth_of_groups, row, [players.index(group) for group in groups])
-        by_group = shap.ExactExplainer(worth, np.zeros((1, len(players))))
-        return by_group(np.ones((1, len(players))), silent=True).values[0].tolist()
+        return list(self.shap_by_group(row, self.output).values())
 
-    def _worth_of_groups(self, row: Floats, columns: list[int], present: Floats) -> Floats:
+    def shap_by_group(self, row: Floats, model: Callable[[Floats], Floats]) -> dict[str, float]:
+        groups, players = [BY_NAME[name].group for name in self.spec.features], list(group_labels(self.spec.features))
+        worth = partial(self._worth_of_groups, model, row, [players.index(group) for group in groups])
+        by_group = shap.ExactExplainer(worth, np.zeros((1, len(players))))
+        return dict(zip(players, by_group(np.ones((1, len(players))), silent=True).values[0].tolist(), strict=True))
+
+    def _worth_of_groups(
+        self, model: Callable[[Floats], Floats], row: Floats, columns: list[int], present: Floats
+    ) -> Floats:
         rows = np.where(present[:, None, columns] > 0, row, self.background)
-        return self.output(rows.reshape(-1, row.size)).reshape(len(present), -1).mean(axis=1)
+        return model(rows.reshape(-1, row.size)).reshape(len(present), -1).mean(axis=1)
 
 
 class Stock:
@@ -61,20 +68,29 @@ class Stock:
         self.layout = load_bundle(folder / "bundle").manifest.layouts["sensors16"]
         self.tasks = self.layout.tasks
         self.sincpd, self.q_btdnn = sources["diagnosis"]["sincpd"], sources["diagnosis"]["q_btdnn"]
+        self.sincpd.requires_grad_(False)
         self.fuzzy = {
             task: {name: Fuzzy(sources[task][name], spec.models[name], task) for name in ("it2_fnn", "ml_it2_felm")}
             for task, spec in self.tasks.items()
         }
 
-    def assess(self, content: bytes) -> dict[str, Any]:
+    def assess(self, content: bytes, whole: bool = True) -> dict[str, Any]:
+        """Unless `whole`, it leaves out the consensus's SHAP values and the filters' contributions."""
         table = pd.read_csv(io.BytesIO(content), sep="\t", header=None, comment="#").to_numpy()
         recording = Recording.from_arrays(table[:, 1:9], table[:, 9:17], time_s=table[:, 0])
         walk = find_walk(recording)
         quality.require_walking(walk)
         features, windows = compute_features(walk), torch.from_numpy(walk.windows_bw)
+        kept = torch.ones(sum(self.sincpd.filters.counts), requires_grad=True) if whole else None
+        with torch.inference_mode(not whole):
+            outputs = [output.mean(dim=0) for output in self.sincpd(windows, kept)]
+        *sincpd, energy = (output.detach().numpy() for output in outputs)
         with torch.inference_mode():
-            *sincpd, energy = (output.mean(dim=0).numpy() for output in self.sincpd(windows))
             result = {"energy": energy.tolist(), "q_btdnn": self.q_btdnn(windows).mean(dim=0).tolist()}
+        if whole:
+            result["consensus_shap"] = self._consensus_shap(features)
+            ends = [logits[-1] - logits[0] for logits in outputs[:2]]
+            result["contributions"] = [torch.autograd.grad(end, kept, retain_graph=True)[0].tolist() for end in ends]
         result["faults"] = [fault.code for fault in quality.find_faults(recording, walk)]
         result["similarity"] = similarity_section(walk, self.layout.healthy).model_dump()
         for (task, spec), logits in zip(self.tasks.items(), sincpd, strict=True):
@@ -86,6 +102,14 @@ class Stock:
             together = spec.consensus.probabilities(np.array([scores[name] for name in spec.voters]))
             result[task] = {"probabilities": together.tolist(), **explained}
         return result
+
+    def _consensus_shap(self, features: dict[str, float]) -> dict[str, float]:
+        spec, values = self.tasks["diagnosis"], Counter[str]()
+        for name, fuzzy in self.fuzzy["diagnosis"].items():
+            slope = spec.consensus.slopes[spec.voters.index(name)]
+            row = np.array([[features[feature] for feature in fuzzy.spec.features]])
+            values.update({group: slope * value for group, value in fuzzy.shap_by_group(row, fuzzy.score).items()})
+        return dict(values)
 
 
 @bentoml.service(traffic={"timeout": 300})
