@@ -37,9 +37,11 @@ def test_they_learn_other_tables(model, load):
     [(load_wine, (0.95, 0.97)), (load_breast_cancer, (0.94, 0.96)), (load_digits, (0.8, 0.94))],
 )
 def test_the_default_settings_reach_their_accuracy(load, least_accuracies):
-    folds = StratifiedKFold(5, shuffle=True, random_state=0)
+    table, labels = load(return_X_y=True)
+    # In a small table one row is half a point, so the folds are dealt five times, as in docs/python.md.
+    dealings = [StratifiedKFold(5, shuffle=True, random_state=seed) for seed in range(5 if len(table) < 1000 else 1)]
     for model, least in zip(VARIANTS[:2], least_accuracies, strict=True):
-        assert cross_val_score(model, *load(return_X_y=True), cv=folds).mean() >= least
+        assert np.mean([cross_val_score(model, table, labels, cv=folds) for folds in dealings]) >= least
 
 
 @pytest.mark.parametrize("max_features", ["auto", None])
