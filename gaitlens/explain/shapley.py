@@ -1,6 +1,5 @@
 """Shapley values. For the gait models they are exact: every coalition is evaluated."""
 
-from collections.abc import Callable
 from functools import cache
 from math import comb
 from typing import Any
@@ -66,11 +65,6 @@ def shapley_values(
     worth[-1] = output
     values = dict(zip(labels, (_shapley_matrix(len(labels)) @ worth).tolist(), strict=True))
     return Shap(explains=explains, base_value=worth[0], output=output, values=values, labels=labels, data=data)
-
-
-def coalition_worths(model: Callable[[Floats], Floats], background: Floats, row: Floats) -> Floats:
-    """For any model on a table: each coalition's mean output, where absent columns take background values."""
-    return np.asarray(np.mean([model(np.where(coalitions(len(row)), row, other)) for other in background], axis=0))
 
 
 class MinimumRuleCoalitions:
