@@ -7,12 +7,12 @@ from rich.table import Table
 
 from gaitlens.cli.options import console
 from gaitlens.explain.filters import Filter
+from gaitlens.explain.ranking import Leading, leading
 from gaitlens.explain.rules import Rule, quantity, quantity_range
 from gaitlens.explain.wording import percent, updated_odds
 from gaitlens.report import phrases
 from gaitlens.report.courses import courses
 from gaitlens.report.measure_rows import MeasureRow, measure_groups, measure_text
-from gaitlens.report.ranking import Leading, leading
 from gaitlens.runtime.card import MODEL_TITLES, ModelCard
 from gaitlens.runtime.manifest import Validation
 from gaitlens.runtime.movement import Activity, ImuResult, Phases
@@ -123,7 +123,7 @@ def _model(name: str, model: ModelDiagnosis) -> None:
         f"\n{MODEL_TITLES[name]}: {percent(model.probability)}{'' if model.votes else ' (does not vote)'}", style="bold"
     )
     if model.rules:
-        rules = leading(model.rules, _MOST_RULES)
+        rules = leading(model.rules, _MOST_RULES, model.lean)
         for rule in rules.shown:
             _indented(f"Rule {rule.number}, {rule.contribution:+z.2f}: {rule.text}")
         _coverage(rules, "rules")
@@ -131,7 +131,7 @@ def _model(name: str, model: ModelDiagnosis) -> None:
         for each in model.filters[:_MOST_FILTERS]:
             _filter(each)
     elif model.filters:
-        filters = leading(model.filters, _MOST_FILTERS)
+        filters = leading(model.filters, _MOST_FILTERS, model.lean)
         for each in filters.shown:
             _filter(each)
         _coverage(filters, "filters")

@@ -1,10 +1,12 @@
 """An assessment's findings, each as the content of one Observation."""
 
 from gaitlens.ehr.terms import CONCEPTS, HL7, Resource, concept, quantity
+from gaitlens.explain.ranking import leading
 from gaitlens.runtime.pipeline import Assessed
 from gaitlens.runtime.results import Assessment, Diagnosis, ModelDiagnosis
 from gaitlens.signals.measures import GAIT_MEASURES
 
+_TOP_FILTERS = 6
 _TOP_RULES = 3
 _TOP_SHAP = 5
 _PROVISIONAL = "Provisional, and no finding: the models were not validated on this device."
@@ -101,13 +103,15 @@ def _model(model: ModelDiagnosis) -> Resource:
         }
         for rule in (model.rules or [])[:_TOP_RULES]
     ]
-    for each in model.filters or []:
-        if each.top:
-            text = f"Energy at the {each.place} (sensor {each.sensor}), {each.low_hz:.1f} to {each.high_hz:.1f} Hz"
-            beside = {"text": f"Representatives: healthy {each.healthy_energy:.3g}, patient {each.patient_energy:.3g}"}
-            components.append(
-                {"code": concept("filter", text), "valueQuantity": quantity(each.energy), "referenceRange": [beside]}
-            )
+    filters = model.filters or []
+    ranked = any(each.contribution is not None for each in filters)
+    for each in leading(filters, _TOP_FILTERS, model.lean).shown if ranked else [each for each in filters if each.top]:
+        text = f"Energy at the {each.place} (sensor {each.sensor}), {each.low_hz:.1f} to {each.high_hz:.1f} Hz"
+        text += f", contributing {each.contribution:+.2f}" if ranked else ""
+        beside = {"text": f"Representatives: healthy {each.healthy_energy:.3g}, patient {each.patient_energy:.3g}"}
+        components.append(
+            {"code": concept("filter", text), "valueQuantity": quantity(each.energy), "referenceRange": [beside]}
+        )
     if model.shap:
         components.append({"code": concept("shap-base"), "valueQuantity": quantity(model.shap.base_value)})
         components += [_shap(name, CONCEPTS[name], value) for name, value in model.shap.largest(_TOP_SHAP)]

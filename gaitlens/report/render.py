@@ -6,12 +6,12 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from gaitlens.explain.ranking import leading
 from gaitlens.explain.rules import quantity, quantity_range
 from gaitlens.explain.wording import FINDINGS, percent, updated_odds
 from gaitlens.report import bars, explanation_figures, gait_figures, phrases
 from gaitlens.report.courses import courses
 from gaitlens.report.measure_rows import measure_groups, measure_text
-from gaitlens.report.ranking import leading
 from gaitlens.runtime.card import MODEL_TITLES
 from gaitlens.runtime.pipeline import Assessed
 from gaitlens.runtime.progress import Progress

@@ -45,6 +45,11 @@ class Explained(Schema):
 class ModelDiagnosis(Explained):
     probability: float
 
+    @property
+    def lean(self) -> int:
+        """1 toward parkinsonian gait, or -1."""
+        return 1 if self.probability >= 0.5 else -1
+
 
 class ModelSeverity(Explained):
     stage: float

@@ -11,13 +11,13 @@ import pytest
 from gaitlens import Recording
 from gaitlens.cli import printing
 from gaitlens.cli.options import console
+from gaitlens.explain.ranking import leading
 from gaitlens.explain.rules import Rule, quantity
 from gaitlens.explain.wording import percent, why_plausible
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import read
 from gaitlens.report import render
 from gaitlens.report.measure_rows import MeasureRow, measure_groups
-from gaitlens.report.ranking import leading
 from gaitlens.runtime.card import model_card
 from gaitlens.runtime.loading import load_pipeline
 from gaitlens.runtime.manifest import DeviceCalibration

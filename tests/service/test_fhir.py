@@ -117,6 +117,8 @@ def test_subject_encounter_and_time_carry_over(service):
     assert "For research use" in report["conclusion"]
     components = [part for each in resources_in(bundle, "Observation") for part in each.get("component", [])]
     assert {"rule", "filter", "shap"} <= {part["code"]["coding"][0]["code"] for part in components}
+    filters = [part["code"] for part in components if part["code"]["coding"][0]["code"] == "filter"]
+    assert "contributing +" in filters[0]["text"]
 
 
 def test_storing_twice_makes_no_duplicates_and_merges_no_two_people(service):
