@@ -9,7 +9,7 @@ from pydantic import Field
 from gaitlens.explain.rules import quantity, quantity_range
 from gaitlens.explain.shapley import Shap
 from gaitlens.schema import Schema
-from gaitlens.signals.catalogue import BY_NAME
+from gaitlens.signals.catalogue import BY_NAME, is_plain
 
 MEASURES_A_FACTOR = 3
 # A normal distribution's 5th and 95th percentiles lie this many deviations apart.
@@ -70,7 +70,7 @@ def _most_telling(
     effects: Mapping[str, float],
     parkinsonian: bool,
 ) -> list[str]:
-    def rank(name: str) -> tuple[bool, float]:
+    def rank(name: str) -> tuple[bool, bool, float]:
         (low, high), value = healthy_ranges[name], features[name]
         deviations = _RANGE_DEVIATIONS * (value - (low + high) / 2) / (high - low or 1e-9)
         if abs(deviations) > _MOST_DEVIATIONS:
@@ -79,8 +79,10 @@ def _most_telling(
         # The log likelihood ratio of two normal distributions that lie `effect` deviations apart.
         evidence = abs(deviations) if effect is None else effect * (deviations - effect / 2)
         if parkinsonian:
-            return evidence > 0 and not low <= value <= high, evidence
-        return evidence < 0 and low <= value <= high, -evidence
+            telling = evidence > 0 and not low <= value <= high
+        else:
+            telling, evidence = evidence < 0 and low <= value <= high, -evidence
+        return telling, telling and is_plain(name), evidence
 
     return sorted(names, key=rank, reverse=True)[:MEASURES_A_FACTOR]
 

@@ -120,14 +120,14 @@ _WORSE_SOLE: dict[Feature, Formula] = {
     Feature(
         "worse_landing_pct",
         "%",
-        "flat-footedness of the worse foot",
+        "flat-foot landing on the worse side",
         "The greater of the feet's cop_forward_landing_pct",
         "roll_over",
     ): lambda *feet: max(foot.mean["cop_forward_landing"] for foot in feet),
     Feature(
         "worse_loading_pct",
         "%",
-        "flat-footedness of the worse foot after landing",
+        "early shift off the heel on the worse side",
         "The greater of the feet's cop_forward_loading_pct",
         "roll_over",
     ): lambda *feet: max(foot.mean["cop_forward_loading"] for foot in feet),
@@ -174,7 +174,7 @@ FEATURES: dict[Layout, dict[Feature, Formula]] = {
 BY_NAME = {feature.name: feature for feature in FEATURES["sensors16"]}
 _FOLLOW_GAIN = _of_measures(measure for measure in MEASURES["sensors16"] if measure.follows_gain)
 _OBSCURE = {
-    feature
+    feature.name
     for feature in _of_measures(measure for measure in MEASURES["sensors16"] if measure.fine_grained)
     if feature.group not in _MEAN_GROUPS.values()
 }
@@ -195,6 +195,6 @@ def model_inputs(layout: Layout) -> list[str]:
     return [feature.name for feature in FEATURES[layout] if feature not in _FOLLOW_GAIN]
 
 
-def suits_a_rule(name: str) -> bool:
-    """Short rules lose little by keeping to the features that a reader can picture."""
-    return BY_NAME[name] not in _OBSCURE
+def is_plain(name: str) -> bool:
+    """Whether a reader can picture it. Short rules lose little by keeping to such features."""
+    return name not in _OBSCURE

@@ -42,8 +42,8 @@ class Measure:
 STANCE_PARTS = ("landing", "loading", "early midstance", "late midstance", "heel rise", "push-off")
 _ALONG = "from the heel (0) to the toes (100)"
 _FORWARD_LABELS = (
-    "flat-footedness at landing",
-    "flat-footedness just after landing",
+    "flat-foot landing",
+    "early shift off the heel",
     "forefoot weight in early midstance",
     "forefoot weight in late midstance",
     "forefoot weight at heel rise",
@@ -236,7 +236,7 @@ SENSOR_MEASURES = _with_evened(
     Measure(
         "cop_contact",
         "%",
-        "flat-footedness at first contact",
+        "flat-foot first contact",
         f"Centre of pressure at heel strike, {_ALONG}",
         "roll",
         lambda foot: foot.pressure_pct["forward"][0],

@@ -18,7 +18,7 @@ from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
 from gaitlens.models.selection import MOST_ALIKE, select_columns
 from gaitlens.reading.recording import Layout
 from gaitlens.runtime.manifest import CLASSES, ModelName, ModelSpec, Task
-from gaitlens.signals.catalogue import BY_NAME, feature_names, group_labels, model_inputs, suits_a_rule
+from gaitlens.signals.catalogue import BY_NAME, feature_names, group_labels, is_plain, model_inputs
 from gaitlens.training.examples import Example, FeatureTable, feature_table
 from gaitlens.training.settings import SIMULATED_SHARE, FuzzySettings
 from gaitlens.training.teacher import Lesson, Teacher, make_lesson
@@ -69,7 +69,7 @@ def _fit_it2_fnn(
     # Jitter hides how alike two features are, so twins are weeded out on the real walks, the weaker of each pair.
     ranks = scale(rankdata(real.values, axis=0))
     alike = np.abs(ranks.T @ ranks) / len(ranks) > MOST_ALIKE
-    candidates = np.flatnonzero([suits_a_rule(name) for name in real.names])
+    candidates = np.flatnonzero([is_plain(name) for name in real.names])
     while True:
         columns = candidates[select_columns(lesson.values[:, candidates], lesson.probabilities, settings.rule_features)]
         twins = np.argwhere(np.triu(alike[np.ix_(columns, columns)], 1))
@@ -104,6 +104,7 @@ def _export_ml_it2_felm(table: FeatureTable, model: MLIT2FELMClassifier, task: T
     classes = class_wording(CLASSES[task])
     conclusions = [f"lean {classes[k]}" for k in model.consequents_.argmax(axis=1)]
     firing = model.firing_strengths(table.values)[:, 1]
+    plain = [i for i, name in enumerate(table.names) if is_plain(name)]
     groups = np.array([BY_NAME[name].group for name in table.names])
     players = np.stack([groups == group for group in group_labels(table.names)])
     spec = ModelSpec(
@@ -112,7 +113,7 @@ def _export_ml_it2_felm(table: FeatureTable, model: MLIT2FELMClassifier, task: T
         features=table.names,
         background=_background(table, list(range(len(table.names))), _ML_IT2_FELM_BACKGROUND),
         rule_texts=describe_learned_rules(
-            table.values, firing, conclusions, [BY_NAME[name] for name in table.names], numbers=False
+            table.values[:, plain], firing, conclusions, [BY_NAME[table.names[i]] for i in plain], numbers=False
         ),
     )
     graphs = {

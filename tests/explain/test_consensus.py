@@ -53,3 +53,11 @@ def test_a_measure_stands_out_only_on_the_side_where_patients_lie():
     ranges, effects = {"swing_pct": (35, 40), "stride_time_s": (1, 1.2)}, {"swing_pct": -1, "stride_time_s": 0.5}
     [factor] = list_factors(values, {"swing_pct": 34, "stride_time_s": 0.7}, ranges, effects)
     assert factor.text.endswith("is low at 34% (healthy 35.0 to 40.0%)")
+
+
+def test_a_plain_measure_is_named_before_an_obscure_one():
+    group, names = "force_asymmetry", ["early_load_7_diff_pct", "even_dip_diff_bw"]
+    values = Shap(explains="log_odds", base_value=0, output=1, values={group: 1}, labels={group: group})
+    measured = dict(zip(names, (9, 2), strict=True))
+    [factor] = list_factors(values, measured, dict.fromkeys(names, (0, 1)), dict.fromkeys(names, 1))
+    assert [each.name for each in factor.measures] == names[::-1]

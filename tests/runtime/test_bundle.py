@@ -9,7 +9,7 @@ from gaitlens import RefusalError
 from gaitlens.explain.rules import word_rules
 from gaitlens.runtime.bundle import DEFAULT_BUNDLE, load_bundle
 from gaitlens.runtime.manifest import CLASSES
-from gaitlens.signals.catalogue import BY_NAME, suits_a_rule
+from gaitlens.signals.catalogue import BY_NAME, is_plain
 from tests.support import ROOT, simulated
 
 
@@ -70,8 +70,8 @@ def test_the_shipped_rules_are_few_short_and_plain(pipeline, layout, task):
     assert len(texts) <= 12
     for text in texts:
         assert len(re.findall(r" is (?:low|high) ", text)) == text.count(" AND ") + 1 <= 3
-    assert not {"even_touchdown_diff_bw", "cop_forward_landing_diff_pct"} & set(filter(suits_a_rule, BY_NAME))
-    assert all(map(suits_a_rule, spec.features))
+    assert not {"even_touchdown_diff_bw", "cop_forward_landing_diff_pct"} & set(filter(is_plain, BY_NAME))
+    assert all(map(is_plain, spec.features))
 
 
 def test_a_copy_of_an_earlier_releases_bundle_keeps_its_hash(tmp_path):
