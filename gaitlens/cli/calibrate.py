@@ -90,7 +90,7 @@ def _gather(sources: list[str], patient: bool, options: "ReadOptions", subjects:
 def _print_report(report: "CalibrationReport") -> None:
     low, high = report.inconclusive_zone
     console.print(f"Calibrated {report.device} on {report.controls} healthy people.", style="bold")
-    console.print(f"A walk is typical under a probability of {low:.0%}, and parkinsonian over {high:.1%}.")
+    console.print(f"A walk is typical under a probability of {low:.1%}, and parkinsonian over {high:.1%}.")
     console.print(report.promise)
     console.print(
         report.age_advice + _ages(" They are", report.control_ages) + _ages(" The patients are", report.patient_ages)
@@ -98,10 +98,8 @@ def _print_report(report: "CalibrationReport") -> None:
     for outlier in report.outliers:
         console.print(f"Warning: {outlier.file}: {outlier.message}")
     if found := report.patients:
-        console.print(
-            f"Of {sum(found.values())} patients, {found['parkinsonian']} are found parkinsonian, "
-            f"{found['inconclusive']} are inconclusive and {found['typical']} look typical."
-        )
+        counts = ", ".join(f"{count} {label}" for label, count in found.items())
+        console.print(f"The patients' labels: {counts}.")
 
 
 def _ages(who: str, ages: "Ages | None") -> str:
