@@ -55,3 +55,6 @@ def test_the_readme_the_docs_and_the_bundle_state_one_evaluation(pipeline):
     assert headline(evaluation) in (ROOT / "README.md").read_text()
     assert validation_files(evaluation)["validation.md"] == (ROOT / "docs" / "validation.md").read_bytes()
     assert with_figures(pipeline.bundle, evaluation).manifest == pipeline.manifest
+    labels = evaluation["outside"]["calibrated"]["labels"]
+    shares = f"{labels['als']['parkinsonian']:.0%} of people with ALS and {labels['hunt']['parkinsonian']:.0%} of"
+    assert shares in (ROOT / "README.md").read_text()
