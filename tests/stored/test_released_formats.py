@@ -6,6 +6,7 @@ Never rewrite a folder: add one for each new format version.
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import gaitlens
@@ -39,8 +40,15 @@ def assert_still_there(now, then):
 
 @folders_with("results.jsonl")
 def test_the_bundle_gives_the_batch_row_that_it_gave(folder, tmp_path):
-    cli("batch", "walk.csv", "--bundle", "bundle", "--details", "--out", tmp_path / "results.jsonl", cwd=folder)
+    flags = ["--bundle", "bundle", "--details", "--features"]
+    cli("batch", "walk.csv", *flags, "--out", tmp_path / "results.jsonl", cwd=folder)
     assert_still_there(*(json.loads((each / "results.jsonl").read_text()) for each in (tmp_path, folder)))
+
+
+@folders_with("strides.csv")
+def test_the_strides_keep_their_columns(folder):
+    now, then = gaitlens.strides(folder / "walk.csv").to_pandas(), pd.read_csv(folder / "strides.csv")
+    pd.testing.assert_frame_equal(now[then.columns], then, check_dtype=False, atol=1e-4)
 
 
 @folders_with("rules.yaml")
