@@ -37,7 +37,9 @@ def test_the_printed_rules_name_columns_and_classes_and_say_where_a_set_holds_by
     lines = str(model).splitlines()[1:]
     assert len(lines) == len(model.centres_)
     for rule, line in enumerate(lines):
-        conditions = re.fullmatch(r" *\d+\. IF (.*) THEN (?:benign|malignant) \(\d+%\)", line)[1]
+        share = model.consequents_[rule].max()
+        stated = "" if share >= 0.985 else rf" \({share:.0%}\)"
+        conditions = re.fullmatch(rf" *\d+\. IF (.*) THEN (?:benign|malignant){stated}", line)[1]
         for condition in conditions.split(" AND "):
             name, word, value = re.fullmatch(r"(.*) is (low \(under|high \(over) (.*)\)", condition).groups()
             i = table.columns.get_loc(name)
