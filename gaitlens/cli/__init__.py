@@ -6,7 +6,7 @@ import sys
 import typer
 
 from gaitlens import __version__
-from gaitlens.cli import batch, predict, rules, serve, training, walks
+from gaitlens.cli import batch, calibrate, predict, rules, serve, training, walks
 from gaitlens.cli.options import errors
 from gaitlens.errors import RefusalError
 from gaitlens.threads import use_one_thread
@@ -20,6 +20,7 @@ app = typer.Typer(
 for module in (walks, serve, batch, predict, training):
     for command in module.COMMANDS:
         app.command()(command)
+app.command(cls=calibrate.CalibrateCommand)(calibrate.calibrate)
 app.add_typer(rules.app, name="rules")
 
 

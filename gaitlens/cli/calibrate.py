@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from gaitlens.cli.options import AsJson, BundleFlag, console, errors, show, with_read_flags
 from gaitlens.errors import RefusalError
@@ -13,6 +14,20 @@ if TYPE_CHECKING:
     from gaitlens.reading.options import ReadOptions
     from gaitlens.training.cohort import LabelledWalk
     from gaitlens.training.device_report import Ages, CalibrationReport
+
+
+class CalibrateCommand(TyperCommand):
+    """`--patients` takes every path up to the next option. A shell's glob would otherwise make controls of them."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spelled, option = list[str](), ""
+        for word in args:
+            if word.startswith("-"):
+                option = word.partition("=")[0]
+            elif option == "--patients" and spelled[-1] != option:
+                spelled.append(option)
+            spelled.append(word)
+        return super().parse_args(ctx, spelled)
 
 
 @with_read_flags
@@ -24,7 +39,7 @@ def calibrate(
     out: Annotated[Path, typer.Option(help="A new folder for the bundle.")],
     options: "ReadOptions",
     patients: Annotated[
-        list[str] | None, typer.Option(help="Patients' walks, to see how many are found. They change nothing.")
+        list[str] | None, typer.Option(help="Patients' walks, up to the next option, to see how many are found.")
     ] = None,
     as_json: AsJson = False,
     bundle: BundleFlag = None,

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gaitlens.cli.calibrate import calibrate
 from gaitlens.cli.options import AsJson, Workers, console, errors, progress_bar, show, with_read_flags
 from gaitlens.files import write_whole
 
@@ -106,4 +105,4 @@ def read_examples(data: Path, options: "ReadOptions") -> "list[Example]":
         return prepare(load_walks(data, options, errors.print), errors.print)
 
 
-COMMANDS = (calibrate, train, evaluate)
+COMMANDS = (train, evaluate)

@@ -58,13 +58,15 @@ def test_ten_csv_files_give_a_bundle_that_labels_at_every_door(tmp_path):
         (tmp_path / "healthy" / f"Doe {seed}.csv").write_bytes(lab_csv("typical", seed))
     (tmp_path / "healthy" / "notes.txt").write_text("Recorded in the long corridor.")
     (tmp_path / "walk.csv").write_bytes(walk := lab_csv("parkinsonian", 50))
+    (tmp_path / "second.csv").write_bytes(lab_csv("parkinsonian", 51))
     bundle = tmp_path / "bundle"
     (tmp_path / "torch.py").write_text("raise ModuleNotFoundError('torch')")
-    flags = ["--device", "our insole", "--patients", "walk.csv", "--out", "bundle", "--json"]
+    flags = ["--device", "our insole", "--patients", "walk.csv", "second.csv", "--out", "bundle", "--json"]
     done = cli("calibrate", "healthy", *flags, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)})
     report = json.loads(done.stdout)
     assert "notes.txt is left out" in done.stderr
-    assert (report["controls"], report["layout"], report["patients"]["parkinsonian"]) == (10, "total_force", 1)
+    assert (report["controls"], report["layout"], sum(report["patients"].values())) == (10, "total_force", 2)
+    assert report["patients"]["parkinsonian"]
     assert report["parent"]["sha256"] == load_pipeline().bundle.id.sha256
     assert b"Doe" not in (bundle / "manifest.json").read_bytes()
 
