@@ -6,10 +6,12 @@ from typing import get_args
 
 from gaitlens.reading.devices import PHYSIONET, UNKNOWN, VENDORS
 from gaitlens.reading.recording import Layout, Recording, Remark
-from gaitlens.runtime.manifest import Manifest
+from gaitlens.runtime.manifest import DeviceCalibration, Manifest
 
 # Not every data set on PhysioNet was recorded with it.
 _DESCRIPTIONS = {PHYSIONET: "the insole of PhysioNet's Gait in Parkinson's Disease set"}
+_RATE_TOLERANCE = 0.1
+_LAYOUTS = {"sensors16": "16 sensors", "total_force": "one force a foot"}
 _PHYSIONET_SUBJECT = re.compile(r"(Ga|Ju|Si)(Co|Pt)\d\d")
 
 
@@ -50,3 +52,21 @@ def check_device(recording: Recording, known: list[str]) -> list[Remark]:
     elif UNKNOWN in known:
         message += " If this bundle was trained on it, name no device."
     return [Remark("device_not_validated", message)]
+
+
+def check_form(recording: Recording, calibration: DeviceCalibration | None) -> tuple[list[Remark], list[Remark]]:
+    """A reason to withhold the label, and a caution. Of a table that shows no device, its form is the only sign."""
+    if calibration is None or recording.device != UNKNOWN:
+        return [], []
+    other_layout = recording.layout != calibration.recorded_layout
+    other_rate = abs(recording.sample_rate_hz / calibration.sample_rate_hz - 1) > _RATE_TOLERANCE
+    facts = (
+        f"This recording has {_LAYOUTS[recording.layout]} at {recording.sample_rate_hz:g} Hz, and the controls on "
+        f"{calibration.device} had {_LAYOUTS[calibration.recorded_layout]} at {calibration.sample_rate_hz:g} Hz."
+    )
+    if other_layout and other_rate:
+        cure = "It gets no label unless you name that device as its own. For another one, run gaitlens calibrate."
+        return [Remark("device_not_validated", f"{facts} {cure}")], []
+    # One device's export may well be summed or resampled.
+    caution = Remark("device_may_differ", f"{facts} The label holds only if it is from that device.")
+    return [], [caution] if other_layout or other_rate else []

@@ -162,9 +162,11 @@ class BundleId(Schema):
 
 
 class DeviceCalibration(Schema):
-    """What `gaitlens calibrate` fitted a bundle to."""
+    """What `gaitlens calibrate` fitted a bundle to. `recorded_layout` and `sample_rate_hz` are the controls'."""
 
     device: str
+    recorded_layout: Layout
+    sample_rate_hz: float
     controls: int
     promise: str
 

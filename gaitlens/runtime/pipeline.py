@@ -14,7 +14,7 @@ from gaitlens.reading.recording import Recording, Remark
 from gaitlens.runtime import findings
 from gaitlens.runtime.bundle import Bundle
 from gaitlens.runtime.consensus import Panel
-from gaitlens.runtime.devices import check_device, known_devices
+from gaitlens.runtime.devices import check_device, check_form, known_devices
 from gaitlens.runtime.gait import gait_section
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.manifest import LayoutSpec
@@ -79,7 +79,8 @@ class Pipeline:
         spec = self.manifest.layouts[walk.layout]
         observation = Observation(compute_features(walk), walk, lambda: self.average_walk(walk))
 
-        gait, foreign = gait_section(walk), check_device(recording, self.devices)
+        gait, (other_form, form_cautions) = gait_section(walk), check_form(recording, self.manifest.calibration)
+        foreign = check_device(recording, self.devices) or other_form
 
         asked: Explain = "none" if sections == "severity" else explain
         if faults:
@@ -92,6 +93,7 @@ class Pipeline:
             summary = wording.summarise_unlabelled(*measures, foreign[0].message)
             diagnosis = diagnosis.model_copy(update={"summary": summary})
         remarks = [*recording.remarks, *reasons, *quality.find_cautions(walk), *self._bundle_remarks()]
+        remarks += [] if foreign else form_cautions
         if sections == "severity" and diagnosis.label == "typical":
             message = "The gait looks typical, and a stage means something only if the person has Parkinson's disease."
             remarks.append(Remark("gait_looks_typical", message))

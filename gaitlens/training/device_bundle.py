@@ -58,7 +58,13 @@ def calibrate(parent: Pipeline, controls: Sequence[Example], device: str, subjec
     update = {
         "version": f"{manifest.version}-{re.sub(r'[^A-Za-z0-9]+', '-', device).strip('-') or 'calibrated'}",
         "parent": parent.bundle.id,
-        "calibration": DeviceCalibration(device=device, controls=len(controls), promise=_promise(len(controls))),
+        "calibration": DeviceCalibration(
+            device=device,
+            recorded_layout=controls[0].recording.layout,
+            sample_rate_hz=np.median([each.recording.sample_rate_hz for each in controls]),
+            controls=len(controls),
+            promise=_promise(len(controls)),
+        ),
         "training": manifest.training.model_copy(update=training),
         "layouts": layouts,
     }

@@ -161,3 +161,22 @@ def test_what_cannot_be_calibrated_is_refused(pipeline, controls):
         with pytest.raises(RefusalError) as refusal:
             calibrate(parent, people, "lab")
         assert refusal.value.code == code
+
+
+@pytest.mark.parametrize(
+    ("summed", "rate_hz", "device", "expected"),
+    [
+        (False, 100, "unknown", set()),
+        (True, 100, "unknown", {"device_may_differ"}),
+        (False, 300, "unknown", {"device_may_differ"}),
+        (True, 300, "unknown", {"device_not_validated"}),
+        (True, 300, "lab", set()),
+    ],
+)
+def test_a_table_unlike_the_controls_is_not_taken_for_their_device(calibrated, summed, rate_hz, device, expected):
+    walk = replace(lab_walk("parkinsonian", 50), sample_rate_hz=rate_hz, device=device)
+    result = Pipeline(calibrated.bundle).assess(walk.totals_only() if summed else walk).assessment
+    assert {code for code in codes(result) if code.startswith("device")} == expected
+    assert (
+        (result.diagnosis.label == "parkinsonian") == result.device_validated == (expected != {"device_not_validated"})
+    )
