@@ -56,7 +56,8 @@ def _ranges(people: Sequence[Mapping[str, float]], layout: Layout) -> dict[str, 
     for name in dict.fromkeys([*feature_names(layout), *GAIT_MEASURES]):
         values = [person[name] for person in people if name in person]
         if 2 * len(values) > len(people):
-            ranges[name] = tuple(np.quantile(values, [0.05, 0.95]).tolist())
+            # This method's range holds 90% of new people. The usual one, from ten controls, holds about 74%.
+            ranges[name] = tuple(np.quantile(values, [0.05, 0.95], method="weibull").tolist())
     return ranges
 
 

@@ -125,7 +125,7 @@ def test_the_models_take_the_labs_values_and_score_as_the_parents_do_aligned_one
 def test_the_references_and_the_threshold_come_from_the_controls(controls, calibrated):
     spec = calibrated.bundle.manifest.layouts["sensors16"]
     swings_pct = [each.whole.features["swing_pct"] for each in controls]
-    assert spec.healthy.ranges["swing_pct"] == pytest.approx(np.quantile(swings_pct, [0.05, 0.95]))
+    assert spec.healthy.ranges["swing_pct"] == pytest.approx((min(swings_pct), max(swings_pct)))
     left_out = np.sort(1 / (1 + np.exp(-calibrated.left_out["sensors16"].log_odds)))
     assert spec.tasks["diagnosis"].floors[0] == pytest.approx(1 - left_out[-1])
     assert np.median(left_out) - 1e-12 <= spec.tasks["diagnosis"].floors[1] <= left_out[-1] + 1e-12
