@@ -108,3 +108,11 @@ class Journal:
     def failures(self) -> int:
         count: int = self._db.execute("SELECT count(error_code) FROM wanted JOIN scored USING (name)").fetchone()[0]
         return count
+
+    def unvalidated(self) -> int:
+        query = """
+            SELECT count(*) FROM wanted JOIN scored USING (name) JOIN beside USING (name)
+            WHERE error_code IS NULL AND NOT json_extract(summary, '$.device_validated')
+        """
+        count: int = self._db.execute(query).fetchone()[0]
+        return count

@@ -35,6 +35,7 @@ class BatchSummary(Schema):
     files: int
     scored_now: int
     failed: int
+    device_not_validated: int = 0
     labels: LabelCheck | None = left_out_if_none()
 
 
@@ -89,7 +90,12 @@ def run_batch(
             _write(files.strides, journal.strides(), STRIDE_FILE_COLUMNS)
         labels = review(journal.summaries)
         return BatchSummary(
-            out=str(out), files=total, scored_now=total - done, failed=journal.failures(), labels=labels
+            out=str(out),
+            files=total,
+            scored_now=total - done,
+            failed=journal.failures(),
+            device_not_validated=journal.unvalidated(),
+            labels=labels,
         )
 
 

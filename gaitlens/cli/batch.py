@@ -118,6 +118,11 @@ def _print_summary(summary: "BatchSummary") -> None:
     lines = [
         f"Wrote {summary.files} rows to {summary.out}: {summary.scored_now} scored now, {summary.failed} with an error."
     ]
+    if summary.device_not_validated:
+        lines.append(
+            f"Files with gait measures but no label, because the bundle does not know their device: "
+            f"{summary.device_not_validated}. Give --bundle the one that `gaitlens calibrate` wrote for it."
+        )
     if check := summary.labels:
         figures = {
             "AUC": check.auc,

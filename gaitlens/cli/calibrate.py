@@ -1,5 +1,6 @@
 """`gaitlens calibrate`."""
 
+import shlex
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -71,7 +72,7 @@ def calibrate(
     report = report_on(calibrated, controls, [each for each in first if each.person.patient])
     calibrated.bundle.save(out)
     show(report, as_json, _print_report)
-    errors.print(f"Wrote the bundle to {out}. Use it with --bundle {out}.", soft_wrap=True)
+    errors.print(f"Wrote the bundle to {out}. Use it with --bundle {shlex.quote(str(out))}.", soft_wrap=True)
 
 
 def _gather(sources: list[str], patient: bool, options: "ReadOptions", subjects: list[str]) -> Iterator["LabelledWalk"]:

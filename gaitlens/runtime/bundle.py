@@ -140,7 +140,8 @@ def _read(folder: Path, name: str) -> bytes:
         return (folder / name).read_bytes()
     except OSError as error:
         if name == MANIFEST_FILE:
-            message = f"{folder} holds no {MANIFEST_FILE}. Give the folder that `gaitlens train --out` wrote."
+            fault = f"holds no {MANIFEST_FILE}" if folder.exists() else "does not exist"
+            message = f"{folder} {fault}. Give the folder that `gaitlens calibrate` or `gaitlens train` wrote."
             raise RefusalError("bundle_missing", message) from None
         raise _damaged(folder, f"{name} cannot be read ({error.strerror})") from None
 

@@ -44,11 +44,11 @@ def check_device(recording: Recording, known: list[str]) -> list[Remark]:
     which = "this recording's device" if recording.device == UNKNOWN else f"the device {recording.device}"
     message = (
         f"The models have not seen healthy walkers on {which}, so they give no label. "
-        "To get one, record ten healthy people on it and run gaitlens calibrate."
+        "To get one, record ten healthy people on it, run gaitlens calibrate, and use its bundle (--bundle)."
     )
     named = [device for device in known if device != UNKNOWN]
     if named and (recording.device == UNKNOWN or UNKNOWN in known):
-        message += f" Name the device (--device {named[0]}) only if it was {_DESCRIPTIONS.get(named[0], 'that one')}."
+        message += f" Give {named[0]} as the device only if it was {_DESCRIPTIONS.get(named[0], 'that one')}."
     elif UNKNOWN in known:
         message += " If this bundle was trained on it, name no device."
     return [Remark("device_not_validated", message)]

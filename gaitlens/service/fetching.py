@@ -130,7 +130,8 @@ class FhirServer:
 
     async def _read(self, response: httpx.Response) -> bytes:
         if response.status_code != 200:
-            cure = ". Check the token's scopes" if response.status_code in (401, 403) else ""
+            cure = ". Check the token's scopes" if self._token else ". Send fhirAuthorization, with scopes to read it"
+            cure = cure if response.status_code in (401, 403) else ""
             raise unavailable(f"it answered with status {response.status_code}{cure}")
         too_large = unavailable(f"its replies are over the limit of {MOST_FETCHED_BYTES // 2**20} MB")
         if self._fetched_bytes + int(response.headers.get("content-length", 0)) > MOST_FETCHED_BYTES:

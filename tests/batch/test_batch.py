@@ -166,3 +166,8 @@ def test_mistakes_are_named_before_any_work_and_nothing_is_lost(here, arguments,
         with pytest.raises(RefusalError, match=words):
             batch(*arguments.split())
     assert {path: path.read_bytes() for path in here.rglob("*.csv")} == before
+
+
+def test_the_summary_counts_files_on_a_device_that_gets_no_label(tmp_path, walk_file):
+    flags = [walk_file, "--out", tmp_path / "out.csv", "--workers", 1]
+    assert [batch(*flags, *more)["device_not_validated"] for more in ([], ["--device", "ours"])] == [0, 1]
