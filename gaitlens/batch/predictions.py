@@ -46,7 +46,8 @@ def write_predictions(path: Path, spec: TableSpec, predictions: Iterable[TablePr
 
 def _columns(spec: TableSpec, explained: bool) -> dict[str, type]:
     columns = {"row": int, "label": str, **{f"probability_{name}": float for name in spec.classes}, "warnings": str}
-    reasons = {"rule": str, "rule_share": float, "base_value": float, **{f"shap_{name}": float for name in spec.needed}}
+    reasons = {"rule": str, "rule_share": float, "rule_firing": float, "base_value": float}
+    reasons |= {f"shap_{name}": float for name in spec.needed}
     return columns | (reasons if explained else {})
 
 
@@ -61,6 +62,7 @@ def _flat(number: int, prediction: TablePrediction) -> dict[str, Any]:
         row |= {
             "rule": prediction.rules[0].text,
             "rule_share": prediction.rules[0].share,
+            "rule_firing": prediction.rules[0].firing_upper,
             "base_value": shap.base_value,
         }
         row |= {f"shap_{name}": value for name, value in shap.values.items()}

@@ -52,6 +52,7 @@ def test_every_output_holds_the_explanations(tmp_path):
         total = table["base_value"] + table.filter(like="shap_").sum(axis=1)
         np.testing.assert_allclose(total, table.filter(like="probability").max(axis=1))
         assert list(table["rule"]) == [each["rules"][0]["text"] for each in expected]
+        np.testing.assert_allclose(table["rule_firing"], [each["rules"][0]["firing_upper"] for each in expected])
 
 
 @pytest.mark.parametrize(
