@@ -16,7 +16,7 @@ def sentence(text: str) -> str:
 def ranges_text(healthy_ranges: Mapping[str, object], device_validated: bool) -> str:
     if not healthy_ranges:
         return "This bundle has no healthy ranges."
-    text = "A healthy range holds at most 90% of people like the controls, so a healthy walk often has a few measures outside."
+    text = "A healthy range holds up to 90% of healthy people, so a healthy walk often has a few measures outside."
     if device_validated:
         return text
     return f"{text} They wore another device, which may time the heel strike and toe-off differently."
