@@ -48,7 +48,7 @@ def check_device(recording: Recording, known: list[str]) -> list[Remark]:
     )
     named = [device for device in known if device != UNKNOWN]
     if named and (recording.device == UNKNOWN or UNKNOWN in known):
-        message += f" Give {named[0]} as the device only if it was {_DESCRIPTIONS.get(named[0], 'that one')}."
+        message += f" Name the device (--device {named[0]}) only if it was {_DESCRIPTIONS.get(named[0], 'that one')}."
     elif UNKNOWN in known:
         message += " If this bundle was trained on it, name no device."
     return [Remark("device_not_validated", message)]
