@@ -11,7 +11,7 @@ from benchmarks import cards, in_process, inputs, processes  # noqa: E402
 
 
 def main() -> None:
-    print("Training both forms of the models, unless an earlier run did. Then about seven minutes.", file=sys.stderr)
+    print("Training both forms of the models, unless an earlier run did. Then about four minutes.", file=sys.stderr)
     (source, walk), models = inputs.timed_walk(), inputs.trained_models()
     with processes.on_cores(processes.CORES[:1]):
         ms = in_process.measure(walk, models)
