@@ -25,7 +25,13 @@ from gaitlens.runtime.progress import track_progress
 from gaitlens.signals.measures import GAIT_MEASURES
 from tests.support import ROOT, feet, simulated
 
-CALIBRATION = DeviceCalibration(device="<b>our insole", controls=12, promise="One in thirteen at most.")
+CALIBRATION = DeviceCalibration(
+    recorded_layout="sensors16",
+    sample_rate_hz=100,
+    device="<b>our insole",
+    controls=12,
+    promise="One in thirteen at most.",
+)
 
 
 def words(html):
