@@ -25,9 +25,12 @@ class Standout(Schema):
     healthy_range: tuple[float, float] = Field(description="From the 5th to the 95th percentile of healthy people.")
     side: Literal["low", "high", "within"]
 
-    def in_words(self) -> str:
+    def in_words(self, log_odds: float) -> str:
+        """Plain "normal" would contradict a push toward parkinsonian, so there it says which half of the range."""
         value, usual = quantity(self.value, self.unit), quantity_range(*self.healthy_range, self.unit)
-        return f"{self.label} is {'normal' if self.side == 'within' else self.side} at {value} (healthy {usual})"
+        half = "high-normal" if 2 * self.value > sum(self.healthy_range) else "low-normal"
+        level = self.side if self.side != "within" else half if log_odds > 0 else "normal"
+        return f"{self.label} is {level} at {value} (healthy {usual})"
 
 
 class Factor(Schema):
@@ -40,7 +43,7 @@ class Factor(Schema):
     @property
     def evidence(self) -> str:
         """Its label, with its most telling measure."""
-        return f"{self.label}, where {self.measures[0].in_words()}" if self.measures else self.label
+        return f"{self.label}, where {self.measures[0].in_words(self.log_odds)}" if self.measures else self.label
 
 
 def list_factors(
@@ -58,7 +61,7 @@ def list_factors(
         telling = _most_telling(groups.get(key, []), features, healthy_ranges, effects, log_odds > 0)
         measures = [_standout(name, features[name], healthy_ranges[name]) for name in telling]
         text = f"{shap.labels[key]}: points to {'parkinsonian' if log_odds > 0 else 'typical'} gait"
-        text += f"; {measures[0].in_words()}" if measures else ""
+        text += f"; {measures[0].in_words(log_odds)}" if measures else ""
         factors.append(Factor(key=key, label=shap.labels[key], log_odds=log_odds, text=text, measures=measures))
     return factors
 

@@ -61,3 +61,9 @@ def test_a_plain_measure_is_named_before_an_obscure_one():
     measured = dict(zip(names, (9, 2), strict=True))
     [factor] = list_factors(values, measured, dict.fromkeys(names, (0, 1)), dict.fromkeys(names, 1))
     assert [each.name for each in factor.measures] == names[::-1]
+
+
+@pytest.mark.parametrize(("log_odds", "level"), [(1, "is low-normal"), (-1, "is normal")])
+def test_a_measure_within_its_range_does_not_contradict_its_push(log_odds, level):
+    values = Shap(explains="log_odds", base_value=0, output=1, values={"rhythm": log_odds}, labels={"rhythm": "rhythm"})
+    assert level in list_factors(values, {"swing_pct": 35.5}, {"swing_pct": (35, 40)}, {"swing_pct": -1})[0].text
