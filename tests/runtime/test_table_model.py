@@ -356,6 +356,8 @@ served = gaitlens.TableModel("wide.onnx")
 assert len(served.predict(table, explain="none")) == 50_000 and served.predict(table.iloc[0]).shap
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
 """
-    peak_mb = int(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
+    # A process starts with its parent's peak, so a small one stands between this one and the script.
+    relay = [sys.executable, "-c", "import subprocess, sys; subprocess.run(sys.argv[1:], check=True)"]
+    peak_mb = int(subprocess.check_output([*relay, sys.executable, "-c", script], cwd=tmp_path))
     print(f"{kind}: {peak_mb} MB")
     assert peak_mb < 1000
