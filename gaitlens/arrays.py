@@ -1,4 +1,4 @@
-"""Array type names shared by every folder."""
+"""What every folder shares about arrays: their type names, and the runs in a mask."""
 
 from typing import Any
 
@@ -8,3 +8,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+
+def runs(state: Mask) -> Ints:
+    """(runs, 2): the first sample of each stretch in which `state` holds, and the sample after its last."""
+    padded = np.concatenate([[False], state, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)

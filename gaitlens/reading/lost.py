@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaitlens.arrays import Floats, Ints, Mask
+from gaitlens.arrays import Floats, Mask, runs
 from gaitlens.reading.clocks import LARGEST_VALUE, Track
 
 # A marker lies further than this share of the signal's range from every true value.
@@ -47,7 +47,7 @@ def find_lost(feet: Sequence[Track], names: Sequence[str]) -> tuple[list[Track],
     dropped = []
     for foot, track in enumerate(tracks):
         if (lost := zeros[foot]) is not None:
-            dropped.append(f"{len(_runs(lost)[0])} of the {names[foot]} foot")
+            dropped.append(f"{len(runs(lost))} of the {names[foot]} foot")
             tracks[foot] = replace(track, values=np.where(lost, np.nan, track.values))
     if dropped:
         text = f"Dropouts, in which the force jumps to zero, count as lost samples: {' and '.join(dropped)}."
@@ -84,7 +84,7 @@ def _among_true_values(values: Floats, extent: float, step_s: float) -> Mask | N
         return None
     marker = reached[counts.argmax()]
     at_marker: Mask = values == marker
-    starts, stops = _runs(at_marker[0])
+    starts, stops = runs(at_marker[0]).T
     before, after = total[np.maximum(starts - 1, 0)] - marker, total[np.minimum(stops, len(total) - 1)] - marker
     # A steep edge passes through a value, and a ceiling is left by degrees. A marker is left the way it was reached.
     spikes = (before * after > 0) & (np.minimum(np.abs(before), np.abs(after)) > _SUDDEN_FALL * extent)
@@ -125,7 +125,7 @@ def _is_jumped_to(values: Floats, at_marker: Mask, step_s: float) -> bool:
 
 def _is_a_phase(state: Mask, step_s: float) -> bool:
     """Whether a state comes and goes as swing or stance does, as a foot switch's two levels do."""
-    starts, stops = _runs(state)
+    starts, stops = runs(state).T
     lengths_s = (stops - starts) * step_s
     lasting_s = lengths_s[(lengths_s > _PHASE_RANGE_S[0]) & (lengths_s < _PHASE_RANGE_S[1])]
     return bool(lasting_s.sum() > 0.15 * len(state) * step_s or (len(lasting_s) >= 10 and state.mean() > 0.2))
@@ -148,7 +148,7 @@ def _dropouts(feet: list[Track]) -> list[Mask | None]:
 
 def _missed_steps(zero: Mask, other: Floats, step_s: float) -> Mask | None:
     """Runs of zeros from one swing to a later one. They show only by the other foot, which walks on meanwhile."""
-    starts, stops = _runs(zero)
+    starts, stops = runs(zero).T
     long = (stops - starts) * step_s > _LONGEST_SWING_S
     # A plate in a walkway is empty most of the time.
     if not long.any() or (stops - starts)[long].sum() > 0.5 * len(zero) or not np.isfinite(other).any():
@@ -180,7 +180,7 @@ def _with_shared_packets(
 
 
 def _sudden_zeros(total: Floats, zero: Mask, track: Track) -> Mask | None:
-    (starts, stops), time_s, step_s = _runs(zero), track.time_s, track.step_s
+    (starts, stops), time_s, step_s = runs(zero).T, track.time_s, track.step_s
     if len(starts) == 0:
         return None
     size = np.abs(total[:: len(total) // 500 + 1])
@@ -226,10 +226,3 @@ def _steepness(total: Floats, zero: Mask, peak: float) -> float:
     """How many times steeper than a true force this one falls between its other samples, as a resistor's does."""
     falls = -np.diff(np.abs(total).clip(max=LARGEST_VALUE))[~zero[1:] & ~zero[:-1]] / peak
     return max(float(np.quantile(np.nan_to_num(falls), 0.998)) / _STEEPEST_FALL, 1) if len(falls) else 1
-
-
-def _runs(state: Mask) -> tuple[Ints, Ints]:
-    """The first sample of each run, and the sample after its last."""
-    padded = np.concatenate([[False], state, [False]])
-    edges = np.flatnonzero(padded[1:] != padded[:-1])
-    return edges[::2], edges[1::2]

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from gaitlens.arrays import Floats, Mask
+from gaitlens.arrays import Floats, Mask, runs
 from gaitlens.errors import RefusalError
 from gaitlens.reading.clocks import LARGEST_VALUE, RATE_TOLERANCE, Track, clock_from_rate, no_samples, no_signal
 
@@ -115,6 +115,6 @@ def _mark_gaps(holes_s: Floats, step_s: float, samples: int, rate_hz: float) -> 
 
 
 def note_long_gaps(gap: Mask, rate_hz: float) -> list[tuple[str, str]]:
-    count = np.count_nonzero(gap & ~np.r_[False, gap[:-1]])
+    count = len(runs(gap))
     text = f"Long gaps hide {gap.sum() / rate_hz:.1f} s ({count} in all). Nothing is measured across them."
     return [("long_gaps", text)] if count else []

@@ -13,6 +13,8 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
+from gaitlens.arrays import runs
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart, with tints of them and greys.
 INK = "#12344d"
 MUTED = "#566573"
@@ -67,8 +69,7 @@ class Chart:
     def line(self, x: ArrayLike, y: ArrayLike, colour: str, width_px: float = 2, dashed: bool = False) -> None:
         """A NaN in `y` breaks the line."""
         x, y = np.asarray(x, float), np.asarray(y, float)
-        runs = np.flatnonzero(np.diff(np.isfinite(y), prepend=False, append=False)).reshape(-1, 2)
-        path = "".join(f"M{self._points(x[start:end], y[start:end])}" for start, end in runs)
+        path = "".join(f"M{self._points(x[start:end], y[start:end])}" for start, end in runs(np.isfinite(y)))
         self._outline(path, "none", colour, width_px, ' stroke-dasharray="6 2.5"' if dashed else "")
 
     def band(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, edge: str = "none") -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gaitlens.arrays import runs
 from gaitlens.errors import RefusalError
 from gaitlens.reading.devices import PHYSIONET, VENDORS
 from gaitlens.reading.recording import FEET, RATE_HZ, SENSOR_PLACES, Recording, Remark, single_steps
@@ -61,7 +62,7 @@ def _single_steps(walk: Walk) -> bool:
     """Whether the load comes as a few steps at a time, with nobody on the sensors before, between or after."""
     total = walk.total_bw.sum(axis=0)
     loaded = (total > 0.2 * total.max()) & ~walk.gap
-    visits_s = np.flatnonzero(np.diff(np.r_[False, loaded, False])).reshape(-1, 2) / RATE_HZ
+    visits_s = runs(loaded) / RATE_HZ
     came_s, left_s = visits_s[visits_s[:, 1] - visits_s[:, 0] > 0.1].T
     if len(came_s) == 0 or not 0.4 < np.median(left_s - came_s) < 3 or loaded[~walk.gap].mean() > 0.8:
         return False

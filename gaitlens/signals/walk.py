@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gaitlens.arrays import Floats, Ints, Mask
+from gaitlens.arrays import Floats, Ints, Mask, runs
 from gaitlens.reading.devices import VENDORS
 from gaitlens.reading.recording import PLATE_FORMATS, RATE_HZ, Layout, Recording
 from gaitlens.signals.belts import find_crossovers
@@ -81,7 +81,7 @@ class Walk:
         first = int(min(foot.strike_s[0] for foot in self.strides) * RATE_HZ)
         last = int(max(foot.end_s[-1] for foot in self.strides) * RATE_HZ)
         starts: list[Ints] = [np.empty(0, dtype=np.intp)]
-        for begin, end in np.flatnonzero(np.diff(np.r_[True, self.gap, True])).reshape(-1, 2):
+        for begin, end in runs(~self.gap):
             low, high = max(begin, min(first, end - length)), min(end, max(last, begin + length))
             if high - low >= length:
                 starts.append(np.linspace(low, high - length, round((high - low) / length)).astype(np.intp))

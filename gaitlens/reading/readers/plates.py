@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaitlens.arrays import Floats
+from gaitlens.arrays import Floats, runs
 from gaitlens.errors import RefusalError
 from gaitlens.reading.clocks import LARGEST_VALUE, Track
 from gaitlens.reading.recording import Remark, single_steps
@@ -82,8 +82,7 @@ def _contacts(vertical: Floats) -> list[slice]:
     """The spans in which a plate is well loaded, whichever its sign."""
     levels = _levels(vertical)
     peak = max(levels[int(0.005 * len(levels))], levels[int(0.995 * len(levels))], key=abs)
-    loaded = np.r_[False, (vertical if peak > 0 else -vertical) > 0.4 * abs(peak), False]
-    spans = np.flatnonzero(loaded[1:] != loaded[:-1]).reshape(-1, 2)
+    spans = runs((vertical if peak > 0 else -vertical) > 0.4 * abs(peak))
     lengths = spans[:, 1] - spans[:, 0]
     usual = np.quantile(lengths, 0.75) if len(lengths) else 0
     return [slice(*span) for span in spans[(lengths > max(0.5 * usual, 4)) & (lengths < 2 * usual)][:1000]]
