@@ -12,6 +12,7 @@ from gaitlens.batch import archives, records
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import read
+from gaitlens.reading.readers.records import is_header_name
 from gaitlens.reading.recording import Recording
 
 
@@ -28,7 +29,7 @@ class Item:
         if self.member is None:
             return read(self.path, options)
         archive, entry = archives.member(self.path, self.member)
-        if records.is_header(entry.filename):
+        if is_header_name(entry.filename):
             return records.read_zipped(archive, entry, options)
         return read(archives.content(archive, entry), options)
 

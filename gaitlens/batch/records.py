@@ -1,7 +1,6 @@
 """A WFDB record is a header and the files that go with it, and gets one row, under the header's name."""
 
 import hashlib
-import io
 import os
 import posixpath
 import zipfile
@@ -13,6 +12,7 @@ from gaitlens.batch import archives
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import read
+from gaitlens.reading.readers.records import is_header_name, zip_record
 from gaitlens.reading.readers.wfdb import MOST_HEADER_BYTES, signal_files
 from gaitlens.reading.recording import Recording
 from gaitlens.reading.tables.unpack import MOST_SENT_BYTES, too_large
@@ -30,18 +30,14 @@ class Records:
         if signals := [posixpath.join(posixpath.dirname(name), each) for each in signal_files(header)]:
             self.signals_of[name] = signals
             companions = [name[: -len(".hea")] + suffix for suffix in _COMPANION_SUFFIXES]
-            self.header_of |= {part: name for part in (*signals, *companions) if not is_header(part)}
-
-
-def is_header(name: str) -> bool:
-    return name.lower().endswith(".hea") and not posixpath.basename(name).startswith(".")
+            self.header_of |= {part: name for part in (*signals, *companions) if not is_header_name(part)}
 
 
 def in_folder(folder: Path) -> Records:
     found = Records()
     with suppress(OSError), os.scandir(folder) as entries:
         for entry in entries:
-            if is_header(entry.name) and entry.is_file():
+            if is_header_name(entry.name) and entry.is_file():
                 # A header that cannot be read says so in its own row.
                 with suppress(OSError), Path(entry.path).open("rb") as file:
                     found.add(entry.name, file.read(MOST_HEADER_BYTES + 1))
@@ -51,7 +47,7 @@ def in_folder(folder: Path) -> Records:
 def in_zip(archive: zipfile.ZipFile) -> Records:
     found = Records()
     for entry in archive.infolist():
-        if is_header(entry.filename) and entry.file_size <= MOST_HEADER_BYTES:
+        if is_header_name(entry.filename) and entry.file_size <= MOST_HEADER_BYTES:
             with suppress(RefusalError):
                 found.add(entry.filename, archives.content(archive, entry))
     return found
@@ -70,8 +66,4 @@ def read_zipped(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, options: ReadO
             )
         if sum(map(len, parts.values())) > MOST_SENT_BYTES:
             raise too_large()
-    alone = io.BytesIO()
-    with zipfile.ZipFile(alone, "w") as record:
-        for name, content in parts.items():
-            record.writestr(name, content)
-    return replace(read(alone.getvalue(), options), sha256=hashlib.sha256(b"".join(parts.values())).hexdigest())
+    return replace(read(zip_record(parts), options), sha256=hashlib.sha256(b"".join(parts.values())).hexdigest())

@@ -3,7 +3,6 @@
 They are PhysioNet's "Gait in Neurodegenerative Disease", recorded on force-sensitive resistors.
 """
 
-import io
 import re
 import zipfile
 from collections import Counter
@@ -16,6 +15,7 @@ import numpy as np
 
 from gaitlens.errors import RefusalError
 from gaitlens.reading.readers import read
+from gaitlens.reading.readers.records import zip_record
 from gaitlens.runtime.bundle import Bundle
 from gaitlens.runtime.manifest import STAGES
 from gaitlens.runtime.pipeline import Pipeline
@@ -55,12 +55,10 @@ def load_outside(data: Path) -> list[LabelledWalk]:
         raise RefusalError("unknown_dataset", f"{data} must be the gaitndd folder or zip, with its {_DESCRIPTION}.")
     walks = []
     for person in _people(files[_DESCRIPTION].read_text()):
-        record = io.BytesIO()
-        with zipfile.ZipFile(record, "w") as packed:
-            for name in {f"{person.id}.{ending}" for ending in ("hea", "let", "rit")} & set(files):
-                packed.writestr(name, files[name].read_bytes())
+        names = {f"{person.id}.{ending}" for ending in ("hea", "let", "rit")} & set(files)
+        record = zip_record({name: files[name].read_bytes() for name in names})
         try:
-            walks.append(LabelledWalk(person.id, person, read(record.getvalue()), scored=True))
+            walks.append(LabelledWalk(person.id, person, read(record), scored=True))
         except RefusalError as refusal:
             raise refusal.about(person.id) from None
     return walks

@@ -3,7 +3,6 @@
 import csv
 import io
 import time
-import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import PurePosixPath
@@ -12,6 +11,7 @@ from typing import Any, TypeVar
 from gaitlens.ehr.writing import Context, to_bundle
 from gaitlens.errors import RefusalError
 from gaitlens.reading.readers import read
+from gaitlens.reading.readers.records import zip_record
 from gaitlens.reading.recording import Recording
 from gaitlens.runtime.pipeline import check_request
 from gaitlens.runtime.progress import track_progress
@@ -100,14 +100,6 @@ def with_records_zipped(upload: Upload) -> Upload:
             parts = {
                 part.name: bytes_ for part, bytes_ in zip(paths, upload.files, strict=True) if part.stem == path.stem
             }
-            files.append(_zipped(parts))
+            files.append(zip_record(parts))
             names.append(name)
     return replace(upload, files=files, names=names)
-
-
-def _zipped(parts: dict[str, bytes]) -> bytes:
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as archive:
-        for name, part in parts.items():
-            archive.writestr(zipfile.ZipInfo(name), part)  # undated, so that the same record has the same digest
-    return content.getvalue()

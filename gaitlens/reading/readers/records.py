@@ -4,6 +4,7 @@ import io
 import posixpath
 import zipfile
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 
 from gaitlens.errors import RefusalError
@@ -36,7 +37,7 @@ def open_zipped(content: bytes) -> Table | None:
         archive = zipfile.ZipFile(io.BytesIO(content))
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         return None
-    headers = record_headers(archive)
+    headers = list(filter(is_header_name, archive.namelist()))
     if not headers:
         return None
     if len(headers) > 1:
@@ -52,10 +53,18 @@ def open_zipped(content: bytes) -> Table | None:
     return wfdb.open_record(_member(archive, headers[0], wfdb.MOST_HEADER_BYTES), fetch)
 
 
-def record_headers(archive: zipfile.ZipFile) -> list[str]:
+def is_header_name(name: str) -> bool:
     # macOS adds a hidden twin of each file.
-    names = (name for name in archive.namelist() if not posixpath.basename(name).startswith("."))
-    return [name for name in names if name.lower().endswith(".hea")]
+    return name.lower().endswith(".hea") and not posixpath.basename(name).startswith(".")
+
+
+def zip_record(parts: Mapping[str, bytes]) -> bytes:
+    """One record's files, by name, as `open_zipped` takes them."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(zipfile.ZipInfo(name), part)  # undated, so that the same record has the same digest
+    return content.getvalue()
 
 
 def _member(archive: zipfile.ZipFile, name: str, most_bytes: int) -> bytes:
