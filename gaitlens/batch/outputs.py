@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from gaitlens.batch.rows import FORMAT_VERSION, Columns, Row
+from gaitlens.parquet_schema import VERSION_KEY, arrow_schema
 from gaitlens.spreadsheets import as_text
 
 _GROUP_CELLS = 40_000
-_VERSION_KEY = b"gaitlens_format_version"
 _OWN_STARTS = (
     b'"file","label","probability"',
     b'"file","foot",',
@@ -41,9 +41,7 @@ def _write_parquet(file: BinaryIO, rows: Iterator[str], columns: Columns) -> Non
     from pyarrow import json as arrow_json
     from pyarrow import parquet
 
-    types = {str: pa.string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
-    fields = [(name, types[kind]) for name, kind in columns.items()]
-    schema = pa.schema(fields, metadata={_VERSION_KEY: str(FORMAT_VERSION)})
+    schema = arrow_schema(columns, FORMAT_VERSION)
     group_rows = _GROUP_CELLS // len(columns)
     with parquet.ParquetWriter(file, schema, compression="zstd") as writer:
         while group := "\n".join(json.dumps(_flat(row)) for row in islice(rows, group_rows)).encode():
@@ -60,7 +58,7 @@ def is_replaceable(path: Path) -> bool:
             from pyarrow import parquet
 
             schema = parquet.read_schema(path)
-            return _VERSION_KEY in (schema.metadata or {}) and "file" in schema.names
+            return VERSION_KEY in (schema.metadata or {}) and "file" in schema.names
     except (OSError, ValueError):
         return not path.exists()
     return not start or start.startswith(_OWN_STARTS)

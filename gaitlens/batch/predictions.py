@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 
 from gaitlens.errors import RefusalError
 from gaitlens.files import replacing
+from gaitlens.parquet_schema import arrow_schema
 from gaitlens.runtime.table_model import TablePrediction
 from gaitlens.runtime.table_spec import TableSpec
 from gaitlens.spreadsheets import as_text
@@ -80,8 +81,7 @@ def _write_parquet(file: BinaryIO, columns: dict[str, type], rows: Iterator[dict
     import pyarrow as pa
     from pyarrow import parquet
 
-    types = {str: pa.string(), float: pa.float64(), int: pa.int64()}
-    schema = pa.schema([(name, types[kind]) for name, kind in columns.items()])
+    schema = arrow_schema(columns)
     with parquet.ParquetWriter(file, schema, compression="zstd") as writer:
         while group := list(islice(rows, _GROUP_ROWS)):
             writer.write_table(pa.Table.from_pylist(group, schema))

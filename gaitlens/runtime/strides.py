@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from gaitlens.explain.wording import NOTICE
+from gaitlens.parquet_schema import arrow_schema
 from gaitlens.reading.recording import FEET, Recording
 from gaitlens.runtime.gait import Gait, gait_section
 from gaitlens.runtime.results import Note, RecordingInfo
@@ -67,7 +68,8 @@ class StrideTable(Schema):
     def to_arrow(self) -> "pa.Table":
         import pyarrow as pa
 
-        return pa.Table.from_pylist([stride.model_dump() for stride in self.strides], arrow_schema())
+        rows = [stride.model_dump() for stride in self.strides]
+        return pa.Table.from_pylist(rows, arrow_schema(STRIDE_COLUMNS, FORMAT_VERSION))
 
     def to_pandas(self) -> Any:
         """A pandas DataFrame."""
@@ -102,14 +104,6 @@ def stride_columns(recording: Recording, walk: Walk) -> dict[str, list[Any]]:
 
 def _missing(value: object) -> bool:
     return value == "" or (isinstance(value, float) and math.isnan(value))
-
-
-def arrow_schema() -> "pa.Schema":
-    import pyarrow as pa
-
-    types = {str: pa.string(), float: pa.float64(), bool: pa.bool_()}
-    fields = [(name, types[kind]) for name, kind in STRIDE_COLUMNS.items()]
-    return pa.schema(fields, metadata={"gaitlens_format_version": str(FORMAT_VERSION)})
 
 
 def as_csv(table: StrideTable) -> bytes:
