@@ -57,16 +57,16 @@ def apply(
     bundle: BundleFlag = None,
 ) -> None:
     """Check edited rules, write a new bundle, and show which decisions changed."""
-    from gaitlens.reading.readers import read_walks
     from gaitlens.reading.tables.unpack import load
     from gaitlens.runtime.bundle import load_bundle, require_free
+    from gaitlens.runtime.sources import recordings_of
     from gaitlens.training.rule_editing import apply_rules, compare
     from gaitlens.training.rule_files import read_rules
 
     require_free(out)
     parent, edited = load_bundle(bundle), read_rules(load(rules))
     child = apply_rules(parent, edited)
-    named = zip(map(str, walks or []), read_walks(walks or [], options), strict=True)
+    named = zip(map(str, walks or []), recordings_of(walks or [], options, None), strict=True)
     change = compare(parent, child, edited.layout, edited.task, named)
     child.save(out)
     show(change, as_json, _print_change)

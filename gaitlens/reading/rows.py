@@ -13,7 +13,7 @@ import numpy as np
 
 from gaitlens.errors import RefusalError
 from gaitlens.reading.tables.cells import find_decimal, kind_of, to_number
-from gaitlens.reading.tables.dialect import to_ascii_compatible
+from gaitlens.reading.tables.dialect import decode, to_ascii_compatible
 from gaitlens.reading.tables.unpack import unpack
 
 # For each column to read: None for numbers, or else its known categories, which may be none.
@@ -37,7 +37,7 @@ def read_rows(path: Path, wanted: Wanted, decimal: str | None = None, sheet: int
         return _from_text(sheet_as_text(content, sheet), wanted, decimal, quoting=csv.QUOTE_NONE)
     content = to_ascii_compatible(content, "file of rows")
     if content[:100].translate(None, b" \t\r\n").startswith((b"{", b"[{", b"[]")):
-        return _from_json(content.decode(_encoding(content), errors="replace"))
+        return _from_json(decode(content))
     return _from_text(content, wanted, decimal)
 
 

@@ -1,7 +1,7 @@
 """A file's bytes -> a Recording. The format is chosen by content, never by name."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -23,7 +23,7 @@ from gaitlens.reading.recording import (
 )
 from gaitlens.reading.tables import Table
 
-__all__ = ["Source", "read", "read_walks"]
+__all__ = ["Source", "read"]
 
 
 class Reader(Protocol):
@@ -112,12 +112,3 @@ def _with_simulated_mark(recording: Recording, table: Table) -> Recording:
     # Release 1.0 drew its samples from the PhysioNet walks, but not in that insole's steps.
     device = recording.device if SIMULATED_ELSEWHERE_MARK in header else PHYSIONET
     return replace(recording, remarks=(remark, *recording.remarks), device=device)
-
-
-def read_walks(sources: Iterable[Source | Recording], options: ReadOptions | None) -> Iterator[Recording]:
-    """One at a time, with each refusal saying which walk it is about."""
-    for number, source in enumerate(sources, 1):
-        try:
-            yield source if isinstance(source, Recording) else read(source, options)
-        except RefusalError as refusal:
-            raise refusal.about(f"Walk {number}") from None
