@@ -74,9 +74,8 @@ def fields_of(assessed: Assessed, details: bool, features: bool) -> Row:
         "warnings": "; ".join(warning.code for warning in result.warnings) or None,
         "similarity": result.similarity.score,
         **result.gait.model_dump(),
-        **result.recording.model_dump(include={"format", "layout", "device", "duration_s", "sha256"}),
+        **result.recording.model_dump(include={"format", "layout", "device", "start_s", "duration_s", "sha256"}),
         "device_validated": result.device_validated,
-        "start_s": assessed.start_s,
         "notice": result.notice,
     }
     if severity:

@@ -120,7 +120,7 @@ def _seed(assessed: Assessed, context: Context) -> str:
     )
     origin = [recording.sha256, result.bundle.sha256, result.gait.strides, diagnosis.pretest_probability, explained]
     about = {name: _identity(reference) for name, reference in context.about().items()}
-    reading = (recording.device, assessed.start_s, round(recording.sample_rate_hz))
+    reading = (recording.device, recording.start_s, round(recording.sample_rate_hz))
     return json.dumps(
         [*origin, about, _in_utc(context.when("")), *([] if reading == (PHYSIONET, 0, RATE_HZ) else reading)]
     )
@@ -150,8 +150,8 @@ def _source(result: Assessment, context: Context) -> Resource:
 
 def _method(assessed: Assessed) -> str:
     recording = assessed.assessment.recording
-    end_s = assessed.start_s + recording.duration_s
-    return f"Foot forces, seconds {assessed.start_s:.1f} to {end_s:.1f} of the recording. Device: {recording.device}."
+    end_s = recording.start_s + recording.duration_s
+    return f"Foot forces, seconds {recording.start_s:.1f} to {end_s:.1f} of the recording. Device: {recording.device}."
 
 
 def _carried(name: str, reference: Reference | None) -> Resource | None:

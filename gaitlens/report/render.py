@@ -76,7 +76,7 @@ def assessment_view(assessed: Assessed, name: str) -> str:
         heading=finding if result.device_validated else _UNVALIDATED,
         summary=phrases.sentence(summary),
         walk=assessed.walk,
-        start_s=assessed.start_s,
+        start_s=result.recording.start_s,
         spec=assessed.spec,
         name=_readable(name),
     )

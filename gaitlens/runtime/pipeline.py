@@ -37,7 +37,6 @@ class Assessed:
     walk: Walk
     spec: LayoutSpec
     features: Mapping[str, float]
-    start_s: float
 
 
 def check_request(explain: Explain, pretest_probability: float | None) -> None:
@@ -113,7 +112,7 @@ class Pipeline:
             calibration=self.manifest.calibration,
             bundle=self.bundle.id,
         )
-        return Assessed(assessment, walk, spec, observation.features, recording.start_s)
+        return Assessed(assessment, walk, spec, observation.features)
 
     def sample(self, group: Group = "parkinsonian", duration_s: float = 120, seed: int = 0) -> bytes:
         """A file with a walk simulated from the bundle's averages of one group."""
