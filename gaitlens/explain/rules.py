@@ -6,7 +6,6 @@ import numpy as np
 from pydantic import Field
 
 from gaitlens.arrays import Floats, Mask
-from gaitlens.models.conditions import ANY_VALUE_WIDTH as ANY_VALUE_WIDTH
 from gaitlens.models.conditions import condition_texts, has_condition, rule_texts, with_unit
 from gaitlens.models.conditions import quantity as quantity
 from gaitlens.schema import Schema, left_out_if_none

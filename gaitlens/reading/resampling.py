@@ -8,9 +8,7 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Mask, runs
 from gaitlens.errors import RefusalError
-from gaitlens.reading.clocks import LARGEST_VALUE, RATE_TOLERANCE, Track, clock_from_rate, no_samples, no_signal
-
-__all__ = ["Track", "clock_from_rate", "note_long_gaps", "to_common_clock"]
+from gaitlens.reading.clocks import LARGEST_VALUE, RATE_TOLERANCE, Track, no_samples, no_signal
 
 LONGEST_RECORDING_S = 3600
 SHORTEST_RECORDING_S = 1.0

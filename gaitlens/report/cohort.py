@@ -9,11 +9,9 @@ from gaitlens.explain.wording import DIAGNOSIS_LIMITS, NOTICE
 from gaitlens.report import bars, cohort_figures, render
 from gaitlens.report.cohort_tally import Drivers, Tally, outcome
 from gaitlens.runtime.card import MODEL_TITLES
-from gaitlens.runtime.cohort import MAIN_MEASURES, CohortFile, LabelCheck, summarise
+from gaitlens.runtime.cohort import MAIN_MEASURES, CohortFile, LabelCheck
 from gaitlens.signals.catalogue import GROUP_LABELS
 from gaitlens.signals.measures import GAIT_MEASURES
-
-__all__ = ["TITLE", "cohort_view", "summarise"]
 
 TITLE = "GaitLens cohort report"
 # A longer table is folded, and so printed only by a reader who has opened it.

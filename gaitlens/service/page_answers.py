@@ -13,6 +13,7 @@ from gaitlens.errors import RefusalError
 from gaitlens.reading.readers import read
 from gaitlens.reading.readers.records import zip_record
 from gaitlens.reading.recording import Recording
+from gaitlens.runtime.cohort import summarise
 from gaitlens.runtime.pipeline import check_request
 from gaitlens.runtime.progress import track_progress
 from gaitlens.runtime.sources import recordings_of
@@ -47,7 +48,7 @@ def different_people(upload: Upload, settings: Settings) -> dict[str, Any]:
     check_request(upload.options.explain, upload.options.pretest_probability)
     files, results = [], []
     for name, outcome in _each(upload, settings, lambda recording: assess_counted(recording, upload.options)):
-        files.append(cohort.summarise(name, outcome))
+        files.append(summarise(name, outcome))
         body = outcome.body() if isinstance(outcome, RefusalError) else outcome.assessment.model_dump(mode="json")
         results.append({"file": name, **body})
     view = cohort.cohort_view(files, served_pipeline().manifest.training.subjects)

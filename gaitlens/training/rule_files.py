@@ -7,8 +7,9 @@ import yaml
 from pydantic import ConfigDict, Field, ValidationError
 
 from gaitlens.errors import RefusalError
-from gaitlens.explain.rules import ANY_VALUE_WIDTH, RuleBase
+from gaitlens.explain.rules import RuleBase
 from gaitlens.explain.shapley import MOST_PLAYERS
+from gaitlens.models.conditions import ANY_VALUE_WIDTH
 from gaitlens.reading.recording import Layout
 from gaitlens.reading.tables.dialect import decode, to_ascii_compatible
 from gaitlens.runtime.manifest import CLASSES, ModelSpec, Task

@@ -13,7 +13,8 @@ from gaitlens import RefusalError
 from gaitlens.evaluation.labelled import check_labels
 from gaitlens.reading.readers import read
 from gaitlens.report import render
-from gaitlens.report.cohort import cohort_view, summarise
+from gaitlens.report.cohort import cohort_view
+from gaitlens.runtime.cohort import summarise
 from gaitlens.runtime.results import Note
 from gaitlens.training.cohort import Person
 from tests.batch.support import batch, many_walks
