@@ -6,8 +6,8 @@ import shutil
 from pathlib import Path
 
 from gaitlens import read
+from gaitlens.bundles.bundle import load_bundle
 from gaitlens.evaluation.run import fingerprint
-from gaitlens.runtime.bundle import load_bundle
 from gaitlens.training.cohort import LabelledWalk, Person
 from gaitlens.training.datasets import load_walks
 from gaitlens.training.examples import prepare

@@ -20,10 +20,10 @@ import torch
 
 from gaitlens import Recording
 from gaitlens.arrays import Floats
+from gaitlens.bundles.bundle import load_bundle
+from gaitlens.bundles.manifest import CLASSES, STAGES, ModelSpec
 from gaitlens.explain.rules import class_axis
-from gaitlens.runtime.bundle import load_bundle
 from gaitlens.runtime.findings import similarity_section
-from gaitlens.runtime.manifest import CLASSES, STAGES, ModelSpec
 from gaitlens.signals import quality
 from gaitlens.signals.catalogue import BY_NAME, group_labels
 from gaitlens.signals.features import compute_features

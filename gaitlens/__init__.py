@@ -7,14 +7,14 @@ the two estimators in `gaitlens.models`, and `gaitlens.service.GaitLens`.
 from typing import TYPE_CHECKING
 
 from gaitlens.errors import RefusalError
-from gaitlens.lazy import lazy_exports
+from gaitlens.lazy import keep_former_name, lazy_exports
 
 if TYPE_CHECKING:
     from gaitlens.api import activity, assess, phases, progress, strides
+    from gaitlens.bundles.bundle import save_to_store
     from gaitlens.reading.options import ReadOptions
     from gaitlens.reading.readers import read
     from gaitlens.reading.recording import Recording
-    from gaitlens.runtime.bundle import save_to_store
     from gaitlens.runtime.results import Assessment
     from gaitlens.runtime.table_model import TableModel, TablePrediction
     from gaitlens.training.tables import export_table_model
@@ -47,6 +47,11 @@ __getattr__ = lazy_exports(
         "Recording": "reading.recording",
         "export_table_model": "training.tables",
         "read": "reading.readers",
-        "save_to_store": "runtime.bundle",
+        "save_to_store": "bundles.bundle",
     },
+)
+# Pickled results name the modules of their classes, and so do the programs that pin a release.
+keep_former_name(__name__, "runtime.bundle", {"load_bundle": "bundles.bundle"})
+keep_former_name(
+    __name__, "runtime.manifest", dict.fromkeys(("BundleId", "DeviceCalibration", "Validation"), "bundles.manifest")
 )

@@ -1,7 +1,9 @@
 """Names that a package exports without importing them first."""
 
+import sys
 from collections.abc import Callable, Mapping
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 
@@ -14,3 +16,10 @@ def lazy_exports(package: str, modules: Mapping[str, str]) -> Callable[[str], An
         return getattr(import_module(f"{package}.{modules[name]}"), name)
 
     return find
+
+
+def keep_former_name(package: str, former: str, modules: Mapping[str, str]) -> None:
+    """Keeps a module that moved known under its former name. `modules` maps each name to where it lives now."""
+    stand_in = ModuleType(f"{package}.{former}")
+    vars(stand_in)["__getattr__"] = lazy_exports(package, modules)
+    sys.modules[stand_in.__name__] = stand_in

@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 from gaitlens.batch.inputs import Item
 from gaitlens.batch.rows import FORMAT_VERSION, Columns, Row, columns, fields_of
+from gaitlens.bundles.bundle import DEFAULT_BUNDLE, load_bundle
 from gaitlens.ehr import ProbabilityScale
 from gaitlens.ehr.terms import operation_outcome
 from gaitlens.ehr.writing import patient_context, to_bundle
@@ -18,7 +19,6 @@ from gaitlens.reading.devices import device_name
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.part import choose_part
 from gaitlens.reading.recording import RATE_HZ
-from gaitlens.runtime.bundle import DEFAULT_BUNDLE, load_bundle
 from gaitlens.runtime.cohort import summarise
 from gaitlens.runtime.pipeline import Pipeline, check_request
 from gaitlens.runtime.results import Explain

@@ -57,7 +57,7 @@ def batch(
     from gaitlens.batch.lists import read_patients
     from gaitlens.batch.run import Files, run_batch
     from gaitlens.batch.scoring import Job
-    from gaitlens.runtime.bundle import DEFAULT_BUNDLE, load_bundle, resolve
+    from gaitlens.bundles.bundle import DEFAULT_BUNDLE, load_bundle, resolve
 
     loaded, folder = load_bundle(bundle), Path(resolve(bundle)).absolute()
     place = loaded.id.tag or (None if folder == DEFAULT_BUNDLE else str(folder))

@@ -46,8 +46,8 @@ def calibrate(
     bundle: BundleFlag = None,
 ) -> None:
     """Write a bundle that labels walks from your own device, which --device names. It needs no patients."""
+    from gaitlens.bundles.bundle import require_free
     from gaitlens.reading.devices import device_name
-    from gaitlens.runtime.bundle import require_free
     from gaitlens.runtime.loading import load_pipeline
     from gaitlens.training import device_bundle
     from gaitlens.training.cohort import drop_duplicates

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from rich.padding import Padding
 from rich.table import Table
 
+from gaitlens.bundles.manifest import Validation
+from gaitlens.bundles.model_card import MODEL_TITLES, ModelCard
 from gaitlens.cli.options import console
 from gaitlens.explain.filters import Filter
 from gaitlens.explain.ranking import Leading, leading
@@ -13,8 +15,6 @@ from gaitlens.explain.wording import percent, updated_odds
 from gaitlens.report import phrases
 from gaitlens.report.courses import courses
 from gaitlens.report.measure_rows import MeasureRow, measure_groups, measure_text
-from gaitlens.runtime.card import MODEL_TITLES, ModelCard
-from gaitlens.runtime.manifest import Validation
 from gaitlens.runtime.movement import Activity, ImuResult, Phases
 from gaitlens.runtime.progress import Progress
 from gaitlens.runtime.results import Assessment, Diagnosis, ModelDiagnosis, Note, Severity

@@ -30,7 +30,7 @@ def export(
     bundle: BundleFlag = None,
 ) -> None:
     """Write the rule base as YAML, in real units."""
-    from gaitlens.runtime.bundle import load_bundle
+    from gaitlens.bundles.bundle import load_bundle
     from gaitlens.training.rule_editing import rules_of
     from gaitlens.training.rule_files import write_rules
 
@@ -57,8 +57,8 @@ def apply(
     bundle: BundleFlag = None,
 ) -> None:
     """Check edited rules, write a new bundle, and show which decisions changed."""
+    from gaitlens.bundles.bundle import load_bundle, require_free
     from gaitlens.reading.tables.unpack import load
-    from gaitlens.runtime.bundle import load_bundle, require_free
     from gaitlens.runtime.sources import recordings_of
     from gaitlens.training.rule_editing import apply_rules, compare
     from gaitlens.training.rule_files import read_rules
@@ -90,7 +90,7 @@ def learn(
     bundle: BundleFlag = None,
 ) -> None:
     """Add a rule wherever a labelled walk is misjudged and poorly covered, and write a new bundle."""
-    from gaitlens.runtime.bundle import load_bundle, require_free
+    from gaitlens.bundles.bundle import load_bundle, require_free
     from gaitlens.training.rule_editing import compare, learn_rules
 
     require_free(out)

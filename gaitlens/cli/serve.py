@@ -25,7 +25,7 @@ def serve(
     model: ModelFlag = None,
 ) -> None:
     """Start the HTTP service and its web page."""
-    from gaitlens.runtime.bundle import BUNDLE_VARIABLE, load_bundle, resolve
+    from gaitlens.bundles.bundle import BUNDLE_VARIABLE, load_bundle, resolve
     from gaitlens.service.settings import Settings
 
     # A worker that cannot start is started again without end, so what can be wrong is checked here first.

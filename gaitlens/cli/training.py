@@ -35,11 +35,11 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Fit every model, export it to ONNX, and write a bundle."""
+    from gaitlens.bundles.bundle import require_free
+    from gaitlens.bundles.model_card import model_card
     from gaitlens.cli import printing
     from gaitlens.evaluation.imu import imu_jobs
     from gaitlens.evaluation.run import read_evaluation, with_figures
-    from gaitlens.runtime.bundle import require_free
-    from gaitlens.runtime.card import model_card
     from gaitlens.training.fitting import fit_bundle, require_trainable
     from gaitlens.training.imu import SHIPPED_VARIANT, with_imu_models
     from gaitlens.training.jobs import run_jobs

@@ -151,9 +151,9 @@ def phases(file: File, options: "ReadOptions", as_json: AsJson = False, bundle: 
 
 def models(as_json: AsJson = False, bundle: BundleFlag = None) -> None:
     """The model card: what the bundle holds and how well it did."""
+    from gaitlens.bundles.bundle import load_bundle
+    from gaitlens.bundles.model_card import model_card
     from gaitlens.cli import printing
-    from gaitlens.runtime.bundle import load_bundle
-    from gaitlens.runtime.card import model_card
 
     show(model_card(load_bundle(bundle)), as_json, printing.card)
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 from gaitlens.arrays import Floats
+from gaitlens.bundles.manifest import ModelName
 from gaitlens.errors import RefusalError
 from gaitlens.explain.shapley import Shap
 from gaitlens.reading.recording import Recording
 from gaitlens.runtime.consensus import Panel
-from gaitlens.runtime.manifest import ModelName
 from gaitlens.runtime.predictors import Observation
 from gaitlens.runtime.predictors.fuzzy import TablePredictor
 from gaitlens.signals.catalogue import BY_NAME

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from gaitlens.arrays import Floats, Ints
+from gaitlens.bundles.manifest import ImuTask
 from gaitlens.converters.tabular import export_table_graph
 from gaitlens.errors import RefusalError
 from gaitlens.runtime.graphs import OnnxGraph
-from gaitlens.runtime.manifest import ImuTask
 from gaitlens.runtime.movement import label_phases
 from gaitlens.signals.imu_features import activity_features
 from gaitlens.training.imu import ARCHIVES, VARIANTS, fit_variant, load_trials, training_rows

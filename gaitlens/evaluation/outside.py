@@ -13,11 +13,11 @@ from typing import get_args
 
 import numpy as np
 
+from gaitlens.bundles.bundle import Bundle
+from gaitlens.bundles.manifest import STAGES
 from gaitlens.errors import RefusalError
 from gaitlens.reading.readers import read
 from gaitlens.reading.readers.records import zip_record
-from gaitlens.runtime.bundle import Bundle
-from gaitlens.runtime.manifest import STAGES
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.predictors import Observation
 from gaitlens.runtime.results import Label

@@ -6,8 +6,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader
 
+from gaitlens.bundles.model_card import MODEL_TITLES
 from gaitlens.evaluation.plots import curves_svg
-from gaitlens.runtime.card import MODEL_TITLES
 
 TEMPLATES = Path(__file__).parent / "templates"
 Evaluation = Mapping[str, Any]

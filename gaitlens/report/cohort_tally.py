@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
+from gaitlens.bundles.manifest import BundleId
 from gaitlens.runtime.cohort import CohortFile, named_after
-from gaitlens.runtime.manifest import BundleId
 from gaitlens.runtime.results import Note
 
 MOST_LISTED = 10_000

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from gaitlens.runtime.manifest import DeviceCalibration
+from gaitlens.bundles.manifest import DeviceCalibration
 from gaitlens.runtime.progress import Progress, Visit
 
 PROVISIONAL = "On a device that the models have not seen, a healthy walk can score high."

@@ -6,13 +6,13 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from gaitlens.bundles.model_card import MODEL_TITLES
 from gaitlens.explain.ranking import leading
 from gaitlens.explain.rules import quantity, quantity_range
 from gaitlens.explain.wording import FINDINGS, percent, updated_odds
 from gaitlens.report import bars, explanation_figures, gait_figures, phrases
 from gaitlens.report.courses import courses
 from gaitlens.report.measure_rows import measure_groups, measure_text
-from gaitlens.runtime.card import MODEL_TITLES
 from gaitlens.runtime.pipeline import Assessed
 from gaitlens.runtime.progress import Progress
 from gaitlens.signals.catalogue import BY_NAME

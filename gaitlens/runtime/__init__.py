@@ -1,1 +1,1 @@
-"""Loads a bundle and runs it: the one pipeline, and its result types."""
+"""Runs a bundle on a recording: the one pipeline, what may be asked of it, and its result types."""

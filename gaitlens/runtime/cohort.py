@@ -4,8 +4,8 @@ import hashlib
 
 from pydantic import Field
 
+from gaitlens.bundles.manifest import BundleId
 from gaitlens.errors import RefusalError
-from gaitlens.runtime.manifest import BundleId
 from gaitlens.runtime.pipeline import Assessed
 from gaitlens.runtime.results import Label, Note
 from gaitlens.schema import Schema

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gaitlens.arrays import Floats
+from gaitlens.bundles.manifest import ModelName, Task, TaskSpec
 from gaitlens.explain.shapley import Shap, shapley_values
 from gaitlens.runtime.graphs import OnnxGraph
-from gaitlens.runtime.manifest import ModelName, Task, TaskSpec
 from gaitlens.runtime.predictors import PREDICTORS, Observation
 from gaitlens.runtime.predictors.base import Outputs
 from gaitlens.runtime.predictors.fuzzy import TablePredictor

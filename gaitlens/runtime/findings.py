@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from gaitlens.bundles.manifest import CLASSES, STAGES, HealthyReference, LayoutSpec
 from gaitlens.explain import wording
 from gaitlens.explain.factors import Factor
 from gaitlens.explain.rules import quantity, quantity_range
 from gaitlens.models.similarity import similarity, walk_granules
 from gaitlens.reading.recording import FEET, Remark
 from gaitlens.runtime.consensus import Verdict
-from gaitlens.runtime.manifest import CLASSES, STAGES, HealthyReference, LayoutSpec
 from gaitlens.runtime.results import Diagnosis, Label, ModelDiagnosis, ModelSeverity, Severity, Similarity
 from gaitlens.signals.catalogue import BY_NAME
 from gaitlens.signals.measures import GAIT_MEASURES

@@ -3,8 +3,8 @@
 from functools import lru_cache
 from pathlib import Path
 
-from gaitlens.runtime.bundle import BundleSource, load_bundle, resolve
-from gaitlens.runtime.manifest import MANIFEST_FILE
+from gaitlens.bundles.bundle import BundleSource, load_bundle, resolve
+from gaitlens.bundles.manifest import MANIFEST_FILE
 from gaitlens.runtime.pipeline import Pipeline
 
 

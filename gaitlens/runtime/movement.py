@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from gaitlens.arrays import Floats, Ints
+from gaitlens.bundles.manifest import BundleId, ImuSpec, ImuTask
 from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import Rule, fired_rules
 from gaitlens.explain.wording import NOTICE
 from gaitlens.reading.imu import LEGS, SHANKS, ImuRecording
 from gaitlens.runtime.graphs import OnnxGraph
-from gaitlens.runtime.manifest import BundleId, ImuSpec, ImuTask
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.results import Note
 from gaitlens.schema import Schema, left_out_if_none

@@ -6,18 +6,18 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from gaitlens.bundles.bundle import Bundle
+from gaitlens.bundles.known_devices import check_device, check_form, known_devices
+from gaitlens.bundles.manifest import LayoutSpec
 from gaitlens.errors import RefusalError
 from gaitlens.explain import wording
 from gaitlens.explain.factors import list_factors
 from gaitlens.reading.devices import UNKNOWN
 from gaitlens.reading.recording import Recording, Remark
 from gaitlens.runtime import findings
-from gaitlens.runtime.bundle import Bundle
 from gaitlens.runtime.consensus import Panel
-from gaitlens.runtime.devices import check_device, check_form, known_devices
 from gaitlens.runtime.gait import gait_section
 from gaitlens.runtime.graphs import OnnxGraph
-from gaitlens.runtime.manifest import LayoutSpec
 from gaitlens.runtime.predictors import PREDICTORS, Observation
 from gaitlens.runtime.results import Assessment, Diagnosis, Explain, Note, RecordingInfo, Severity
 from gaitlens.signals import quality

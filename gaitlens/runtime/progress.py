@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from gaitlens.bundles.manifest import BundleId, LayoutSpec
 from gaitlens.errors import RefusalError
 from gaitlens.explain.wording import NOTICE
 from gaitlens.reading.recording import Recording
 from gaitlens.runtime.gait import Gait
-from gaitlens.runtime.manifest import BundleId, LayoutSpec
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.results import Assessment, Label, Note, RecordingInfo, Similarity
 from gaitlens.schema import Schema

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from gaitlens.bundles.manifest import BundleId, DeviceCalibration, Validation
 from gaitlens.explain.factors import Factor
 from gaitlens.explain.filters import Filter
 from gaitlens.explain.rules import Rule
@@ -11,7 +12,6 @@ from gaitlens.explain.shapley import Shap
 from gaitlens.explain.wording import DIAGNOSIS_LIMITS, NOTICE, PRIOR
 from gaitlens.reading.recording import Layout
 from gaitlens.runtime.gait import Gait
-from gaitlens.runtime.manifest import BundleId, DeviceCalibration, Validation
 from gaitlens.schema import Schema, left_out_if_none
 
 Explain = Literal["none", "standard", "full"]

@@ -112,7 +112,7 @@ class GaitLens:
     @bentoml.api(route=_CARD_ROUTE)
     def models(self) -> Answer:
         """The model card."""
-        from gaitlens.runtime.card import model_card
+        from gaitlens.bundles.model_card import model_card
 
         return model_card(self._pipeline.bundle).model_dump(mode="json")
 

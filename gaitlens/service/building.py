@@ -7,8 +7,8 @@ from typing import Any
 
 import bentoml
 
+from gaitlens.bundles.bundle import load_bundle, resolve
 from gaitlens.errors import RefusalError
-from gaitlens.runtime.bundle import load_bundle, resolve
 from gaitlens.runtime.table_model import TableModel
 from gaitlens.schema import Schema
 from gaitlens.service.bento import GaitLens

@@ -9,13 +9,13 @@ from pydantic import BaseModel
 from starlette.requests import Request
 from starlette.responses import Response
 
+from gaitlens.bundles.model_card import ModelCard, model_card
 from gaitlens.errors import RefusalError
 from gaitlens.reading.imu import LEGS, SHANKS, ImuRecording, Sensors, read_imu
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.recording import Recording
 from gaitlens.reading.tables.memory import ArrayTable
 from gaitlens.runtime.asking import Asking
-from gaitlens.runtime.card import ModelCard, model_card
 from gaitlens.runtime.movement import Activity, Phases, detect_phases, recognise_activity
 from gaitlens.runtime.pipeline import Assessed, Pipeline, Sections
 from gaitlens.runtime.progress import MOST_VISITS, Progress, track_progress

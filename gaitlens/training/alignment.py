@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaitlens.arrays import Floats
+from gaitlens.bundles.manifest import ModelSpec
 from gaitlens.converters.input_map import with_input_map
 from gaitlens.converters.tabular import export_table_graph
-from gaitlens.runtime.manifest import ModelSpec
 from gaitlens.signals.catalogue import BY_NAME
 from gaitlens.training.fuzzy import model_of, rule_base_of
 

@@ -5,8 +5,8 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax
 
 from gaitlens.arrays import Floats, Ints
+from gaitlens.bundles.manifest import Calibration
 from gaitlens.models.tabular import balance
-from gaitlens.runtime.manifest import Calibration
 
 COVERAGE = 0.9
 # In units of one person's log loss. The voters agree closely, so their weights would be noise without a pull

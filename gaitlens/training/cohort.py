@@ -5,9 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
+from gaitlens.bundles.manifest import STAGES
 from gaitlens.errors import RefusalError
 from gaitlens.reading.recording import Recording
-from gaitlens.runtime.manifest import STAGES
 
 LEAST_PEOPLE_A_CLASS = 6
 LEAST_PEOPLE_A_STAGE = 3

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import betaincinv, expit
 
 from gaitlens.arrays import Floats
+from gaitlens.bundles.bundle import Bundle
+from gaitlens.bundles.known_devices import devices_of
+from gaitlens.bundles.manifest import Calibration, DeviceCalibration, LayoutSpec, ModelName, TaskSpec, TrainingRange
 from gaitlens.errors import RefusalError
 from gaitlens.reading.recording import Layout
-from gaitlens.runtime.bundle import Bundle
 from gaitlens.runtime.consensus import Panel
-from gaitlens.runtime.devices import devices_of
-from gaitlens.runtime.manifest import Calibration, DeviceCalibration, LayoutSpec, ModelName, TaskSpec, TrainingRange
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.predictors import Observation
 from gaitlens.training import references

@@ -10,9 +10,9 @@ from scipy.special import expit
 from scipy.stats import median_abs_deviation
 
 from gaitlens.arrays import Floats
+from gaitlens.bundles.manifest import BundleId, DeviceCalibration
 from gaitlens.explain.wording import percent
 from gaitlens.reading.recording import Layout
-from gaitlens.runtime.manifest import BundleId, DeviceCalibration
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.results import Label
 from gaitlens.schema import Schema

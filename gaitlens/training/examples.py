@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaitlens.arrays import Floats, Ints
+from gaitlens.bundles.manifest import Task
 from gaitlens.errors import RefusalError
 from gaitlens.models.similarity import walk_granules
 from gaitlens.reading.recording import Layout, Recording
-from gaitlens.runtime.manifest import Task
 from gaitlens.signals import quality
 from gaitlens.signals.devices import random_device
 from gaitlens.signals.features import compute_features

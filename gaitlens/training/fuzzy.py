@@ -9,6 +9,7 @@ from sklearn.cluster import KMeans
 from sklearn.preprocessing import scale
 
 from gaitlens.arrays import Floats
+from gaitlens.bundles.manifest import CLASSES, ModelName, ModelSpec, Task
 from gaitlens.converters.ml_it2_felm import export_coalitions
 from gaitlens.converters.tabular import export_table_graph
 from gaitlens.explain.rules import RuleBase, describe_learned_rules
@@ -17,7 +18,6 @@ from gaitlens.explain.wording import class_wording
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
 from gaitlens.models.selection import MOST_ALIKE, select_columns
 from gaitlens.reading.recording import Layout
-from gaitlens.runtime.manifest import CLASSES, ModelName, ModelSpec, Task
 from gaitlens.signals.catalogue import BY_NAME, feature_names, group_labels, is_plain, model_inputs
 from gaitlens.training.examples import Example, FeatureTable, feature_table
 from gaitlens.training.settings import SIMULATED_SHARE, FuzzySettings

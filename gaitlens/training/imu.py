@@ -13,14 +13,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gaitlens.arrays import Floats, Ints
+from gaitlens.bundles.bundle import Bundle
+from gaitlens.bundles.manifest import ImuSpec, ImuTask
 from gaitlens.converters.tabular import export_table_graph
 from gaitlens.explain.rules import describe_learned_rules
 from gaitlens.models import MLIT2FELMClassifier
 from gaitlens.reading.imu import LEGS, SHANKS, read_imu
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.tables import open_table
-from gaitlens.runtime.bundle import Bundle
-from gaitlens.runtime.manifest import ImuSpec, ImuTask
 from gaitlens.signals.imu_features import ACTIVITY_FEATURES, PHASE_FEATURES, activity_features, phase_features
 from gaitlens.training.references import fit_training_range
 

@@ -9,7 +9,7 @@ from typing import Any, get_args
 import numpy as np
 
 from gaitlens.arrays import Floats, Ints
-from gaitlens.runtime.manifest import ModelName, Validation
+from gaitlens.bundles.manifest import ModelName, Validation
 
 _RESAMPLES = 1000
 Figures = dict[str, Any]

@@ -9,6 +9,7 @@ from sklearn.cluster import DBSCAN
 from sklearn.metrics import pairwise_distances
 
 from gaitlens.arrays import Floats
+from gaitlens.bundles.manifest import CLASSES, ModelName, ModelSpec
 from gaitlens.converters.q_btdnn import export_q_btdnn
 from gaitlens.converters.sincpd import export_sincpd, export_sincpd_coalitions
 from gaitlens.explain.filters import Band
@@ -19,7 +20,6 @@ from gaitlens.models.sincpd import SincPD, SincPDSettings, fit_sincpd
 from gaitlens.models.windows import LabelledWindows
 from gaitlens.reading.recording import SENSORS_PER_FOOT
 from gaitlens.runtime.graphs import OnnxGraph
-from gaitlens.runtime.manifest import CLASSES, ModelName, ModelSpec
 from gaitlens.training.cohort import Person
 from gaitlens.training.examples import Example, equal_weights
 from gaitlens.training.fuzzy import Exported

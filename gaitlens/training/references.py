@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from gaitlens.arrays import Floats
+from gaitlens.bundles.manifest import HealthyReference, TrainingRange
 from gaitlens.models.similarity import similarity
 from gaitlens.reading.recording import Layout
-from gaitlens.runtime.manifest import HealthyReference, TrainingRange
 from gaitlens.runtime.progress import MEASURES
 from gaitlens.signals.catalogue import feature_names
 from gaitlens.signals.measures import GAIT_MEASURES

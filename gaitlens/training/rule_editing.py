@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from gaitlens.bundles.bundle import Bundle
+from gaitlens.bundles.manifest import BundleId, ModelSpec, Task
 from gaitlens.converters.tabular import export_table_graph
 from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import RuleBase
 from gaitlens.reading.recording import Layout, Recording
-from gaitlens.runtime.bundle import Bundle
-from gaitlens.runtime.manifest import BundleId, ModelSpec, Task
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.schema import Schema
 from gaitlens.training.examples import Example, feature_table

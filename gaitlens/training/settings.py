@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from gaitlens.bundles.manifest import ModelName, Task
 from gaitlens.reading.recording import Layout
-from gaitlens.runtime.manifest import ModelName, Task
 
 # The two networks' counts are lower bounds.
 CONFIGURATIONS_COMPARED = {

@@ -11,11 +11,11 @@ from sklearn.datasets import load_iris, load_wine
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from gaitlens.bundles.bundle import DEFAULT_BUNDLE
 from gaitlens.converters.q_btdnn import export_q_btdnn
 from gaitlens.converters.sincpd import export_sincpd
 from gaitlens.converters.tabular import export_table_graph
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier, it2_fnn, ml_it2_felm, q_btdnn, sincpd
-from gaitlens.runtime.bundle import DEFAULT_BUNDLE
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.training import fuzzy
 from gaitlens.training.examples import feature_table

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from gaitlens.runtime.bundle import load_bundle
+from gaitlens.bundles.bundle import load_bundle
 from gaitlens.service.image import serving_requirements
 from tests.runtime.tables import MODEL
 from tests.support import BIN, ROOT, cli

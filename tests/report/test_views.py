@@ -9,6 +9,8 @@ from html import unescape
 import pytest
 
 from gaitlens import Recording
+from gaitlens.bundles.manifest import DeviceCalibration
+from gaitlens.bundles.model_card import model_card
 from gaitlens.cli import printing
 from gaitlens.cli.options import console
 from gaitlens.explain.ranking import leading
@@ -18,9 +20,7 @@ from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import read
 from gaitlens.report import render
 from gaitlens.report.measure_rows import MeasureRow, measure_groups
-from gaitlens.runtime.card import model_card
 from gaitlens.runtime.loading import load_pipeline
-from gaitlens.runtime.manifest import DeviceCalibration
 from gaitlens.runtime.progress import track_progress
 from gaitlens.signals.measures import GAIT_MEASURES
 from tests.support import ROOT, feet, simulated

@@ -6,7 +6,7 @@ import yaml
 
 import gaitlens
 from gaitlens import RefusalError
-from gaitlens.runtime.bundle import DEFAULT_BUNDLE
+from gaitlens.bundles.bundle import DEFAULT_BUNDLE
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.training.rule_editing import apply_rules, rules_of
 from gaitlens.training.rule_files import read_rules, write_rules

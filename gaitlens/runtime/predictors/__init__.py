@@ -1,6 +1,6 @@
 """Each model at serving time: its graph, its one score, and its explanation."""
 
-from gaitlens.runtime.manifest import ModelName
+from gaitlens.bundles.manifest import ModelName
 from gaitlens.runtime.predictors.base import Observation, Predictor
 from gaitlens.runtime.predictors.fuzzy import IT2FNNPredictor, MLIT2FELMPredictor
 from gaitlens.runtime.predictors.networks import SincPDPredictor

@@ -1,9 +1,9 @@
 """The model card: what a bundle holds, whom it learned from, and how well it did."""
 
+from gaitlens.bundles.bundle import Bundle
+from gaitlens.bundles.known_devices import known_devices
+from gaitlens.bundles.manifest import BundleId, DeviceCalibration, ModelName, ModelSpec, Training, Validation
 from gaitlens.explain import wording
-from gaitlens.runtime.bundle import Bundle
-from gaitlens.runtime.devices import known_devices
-from gaitlens.runtime.manifest import BundleId, DeviceCalibration, ModelName, ModelSpec, Training, Validation
 from gaitlens.schema import Schema
 from gaitlens.signals.catalogue import Feature
 

@@ -5,8 +5,8 @@ import pytest
 
 import gaitlens
 from gaitlens import ReadOptions, Recording
-from gaitlens.runtime.bundle import load_bundle
-from gaitlens.runtime.devices import devices_of, known_devices
+from gaitlens.bundles.bundle import load_bundle
+from gaitlens.bundles.known_devices import devices_of, known_devices
 from tests.support import codes, feet, recording, simulated
 
 LAB_BUNDLE = Path(__file__).parents[1] / "stored" / "v1" / "bundle"

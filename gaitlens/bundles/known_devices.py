@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from typing import get_args
 
+from gaitlens.bundles.manifest import DeviceCalibration, Manifest
 from gaitlens.reading.devices import PHYSIONET, UNKNOWN, VENDORS
 from gaitlens.reading.recording import Layout, Recording, Remark
-from gaitlens.runtime.manifest import DeviceCalibration, Manifest
 
 # Not every data set on PhysioNet was recorded with it.
 _DESCRIPTIONS = {PHYSIONET: "the insole of PhysioNet's Gait in Parkinson's Disease set"}

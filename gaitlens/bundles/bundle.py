@@ -12,8 +12,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from gaitlens.bundles.manifest import FORMAT_VERSION, MANIFEST_FILE, BundleId, Manifest
 from gaitlens.errors import RefusalError
-from gaitlens.runtime.manifest import FORMAT_VERSION, MANIFEST_FILE, BundleId, Manifest
 from gaitlens.signals.catalogue import BY_NAME
 
 DEFAULT_BUNDLE = Path(__file__).parents[1] / "pretrained"

@@ -6,9 +6,9 @@ import pytest
 
 import gaitlens
 from gaitlens import RefusalError
+from gaitlens.bundles.bundle import DEFAULT_BUNDLE, load_bundle
+from gaitlens.bundles.manifest import CLASSES
 from gaitlens.explain.rules import word_rules
-from gaitlens.runtime.bundle import DEFAULT_BUNDLE, load_bundle
-from gaitlens.runtime.manifest import CLASSES
 from gaitlens.signals.catalogue import BY_NAME, is_plain
 from tests.support import ROOT, simulated
 
