@@ -24,7 +24,7 @@ STAGES = (2.0, 2.5, 3.0)
 CLASSES: dict[Task, tuple[str, ...]] = {"diagnosis": ("typical", "parkinsonian"), "severity": ("2", "2.5", "3")}
 
 
-class Calibration(Schema):
+class ScoreMap(Schema):
     """Scores -> probabilities at even prior odds: class k has the logit k * (slopes . scores) + intercepts[k]."""
 
     slopes: list[float]
@@ -53,7 +53,7 @@ class ModelSpec(Schema):
     """
 
     file: str
-    calibration: Calibration | None = None
+    calibration: ScoreMap | None = None
     features: list[str] = []
     background: list[list[float]] = []
     rule_base: RuleBase | None = left_out_if_none()
@@ -68,7 +68,7 @@ class TaskSpec(Schema):
 
     models: dict[ModelName, ModelSpec]
     voters: list[ModelName]
-    consensus: Calibration
+    consensus: ScoreMap
     floors: list[float]
 
 

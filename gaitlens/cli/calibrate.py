@@ -12,9 +12,9 @@ from gaitlens.cli.options import AsJson, BundleFlag, console, errors, show, with
 from gaitlens.errors import RefusalError
 
 if TYPE_CHECKING:
+    from gaitlens.calibration.device_report import Ages, CalibrationReport
     from gaitlens.reading.options import ReadOptions
     from gaitlens.training.cohort import LabelledWalk
-    from gaitlens.training.device_report import Ages, CalibrationReport
 
 
 class CalibrateCommand(TyperCommand):
@@ -47,11 +47,11 @@ def calibrate(
 ) -> None:
     """Write a bundle that labels walks from your own device, which --device names. It needs no patients."""
     from gaitlens.bundles.bundle import require_free
+    from gaitlens.calibration import device_bundle
+    from gaitlens.calibration.device_report import report_on
     from gaitlens.reading.devices import device_name
     from gaitlens.runtime.loading import load_pipeline
-    from gaitlens.training import device_bundle
     from gaitlens.training.cohort import drop_duplicates
-    from gaitlens.training.device_report import report_on
     from gaitlens.training.examples import prepare
 
     device = device_name(options.device)

@@ -15,6 +15,7 @@ import numpy as np
 
 from gaitlens.bundles.bundle import Bundle
 from gaitlens.bundles.manifest import STAGES
+from gaitlens.calibration.device_bundle import LEAST_CONTROLS, calibrate
 from gaitlens.errors import RefusalError
 from gaitlens.reading.readers import read
 from gaitlens.reading.readers.records import zip_record
@@ -22,7 +23,6 @@ from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.predictors import Observation
 from gaitlens.runtime.results import Label
 from gaitlens.training.cohort import LabelledWalk, Person
-from gaitlens.training.device_bundle import LEAST_CONTROLS, calibrate
 from gaitlens.training.examples import Example, prepare
 from gaitlens.training.metrics import Figures, auc, mean_of, quadratic_kappa, spearman, with_intervals
 

@@ -15,9 +15,9 @@ from gaitlens.runtime.predictors import Observation
 from gaitlens.signals.catalogue import model_inputs
 from gaitlens.signals.devices import random_device
 from gaitlens.signals.walk import Walk
-from gaitlens.training.calibration import fit_calibration
 from gaitlens.training.examples import Example, feature_table, own_generator
 from gaitlens.training.fitting import Fit, fit_bundle
+from gaitlens.training.probabilities import fit_score_map
 from gaitlens.training.settings import SIMULATED_SHARE, Settings
 from gaitlens.training.splits import split
 from gaitlens.training.teacher import Teacher
@@ -46,7 +46,7 @@ class _Judge:
         self.inputs, self.teacher = table.names, Teacher(table, settings.fuzzy[layout, "diagnosis"].teacher_penalty)
         unseen = fit.unseen[layout, "diagnosis"]
         self.all_models = list(unseen.scores)
-        self.all_voting = fit_calibration(unseen.of(self.all_models), unseen.classes)
+        self.all_voting = fit_score_map(unseen.of(self.all_models), unseen.classes)
 
     def row(self, example: Example) -> Row:
         device = random_device(own_generator(example.recording, f"evaluation {self.settings.seed}"))

@@ -1,1 +1,1 @@
-"""Data sets, splits by person, fitting a bundle, and evaluation."""
+"""Data sets -> a bundle, split by person; and editing a bundle's rules."""

@@ -18,11 +18,11 @@ from gaitlens.runtime.predictors import PREDICTORS, Observation
 from gaitlens.signals.catalogue import FEATURES, model_inputs
 from gaitlens.signals.simulator import fit_template
 from gaitlens.training import fuzzy, references
-from gaitlens.training.calibration import conformal_floors, fit_calibration
 from gaitlens.training.cohort import can_learn_stages, require_enough
 from gaitlens.training.examples import Example, class_of, feature_table, layouts_of
 from gaitlens.training.jobs import OnProgress, run_jobs
 from gaitlens.training.metrics import diagnosis_figures, severity_figures, summarise_validation
+from gaitlens.training.probabilities import conformal_floors, fit_score_map
 from gaitlens.training.settings import VOTERS, Settings
 from gaitlens.training.splits import deal_folds, split
 
@@ -156,11 +156,11 @@ def _unseen_scores(slot: Slot, refits: Sequence[tuple[Models, Sequence[Example]]
 
 def _task_spec(models: Mapping[ModelName, fuzzy.Exported], unseen: UnseenScores, task: Task) -> TaskSpec:
     voters = [name for name in VOTERS[task] if name in models]
-    consensus = fit_calibration(unseen.of(voters), unseen.classes)
+    consensus = fit_score_map(unseen.of(voters), unseen.classes)
 
     def measured(name: ModelName) -> dict[str, object]:
         healthy_score = float(np.median(unseen.scores[name][unseen.classes == 0])) if task == "diagnosis" else None
-        return {"calibration": fit_calibration(unseen.of([name]), unseen.classes), "healthy_score": healthy_score}
+        return {"calibration": fit_score_map(unseen.of([name]), unseen.classes), "healthy_score": healthy_score}
 
     return TaskSpec(
         models={name: exported.spec.model_copy(update=measured(name)) for name, exported in models.items()},

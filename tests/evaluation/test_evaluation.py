@@ -6,9 +6,9 @@ import pytest
 
 from gaitlens.evaluation.page import headline, validation_files
 from gaitlens.evaluation.run import evaluate, with_figures
-from gaitlens.training.calibration import conformal_floors, fit_calibration
 from gaitlens.training.cohort import LabelledWalk
 from gaitlens.training.examples import prepare
+from gaitlens.training.probabilities import conformal_floors, fit_score_map
 from gaitlens.training.settings import Settings
 from tests.support import ROOT
 
@@ -41,7 +41,7 @@ def test_calibration_is_for_even_odds_and_covers_each_class():
         return (rng.normal(size=count) + 2 * classes)[:, None], classes
 
     scores, classes = people(4000)
-    calibration = fit_calibration(scores, classes)
+    calibration = fit_score_map(scores, classes)
     # For these two Gaussians the log likelihood ratio is 2 * score - 2.
     assert calibration.probabilities(np.array([[1.0], [2.0]]))[1] == pytest.approx([0.5, 0.881], abs=0.03)
     floors = conformal_floors(calibration.probabilities(scores), classes)

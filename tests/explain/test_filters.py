@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import torch
 
-from gaitlens.bundles.manifest import CLASSES, Calibration
+from gaitlens.bundles.manifest import CLASSES, ScoreMap
 from gaitlens.evaluation.filters import removal_moves
 from gaitlens.explain.rules import class_axis
 from gaitlens.models.sincpd import PAPER_SETTINGS, fit_sincpd
@@ -29,7 +29,7 @@ def exported(request):
 
 
 def explained(exported, task, windows, full=False, **changes):
-    calibration = Calibration(slopes=[1], intercepts=[0] * len(CLASSES[task]))
+    calibration = ScoreMap(slopes=[1], intercepts=[0] * len(CLASSES[task]))
     spec = exported.spec.model_copy(update={"calibration": calibration, **changes})
     predictor = SincPDPredictor(spec, task, {name: OnnxGraph(content) for name, content in exported.files.items()})
     average = SimpleNamespace(windows_bw=np.concatenate(tones(2, 2).windows)[: len(windows)])

@@ -13,14 +13,14 @@ import pytest
 
 import gaitlens
 from gaitlens import RefusalError
+from gaitlens.calibration.alignment import fit_alignment
+from gaitlens.calibration.device_bundle import calibrate
+from gaitlens.calibration.device_report import report_on
 from gaitlens.runtime.loading import load_pipeline
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.predictors import Observation
 from gaitlens.signals.devices import random_device
-from gaitlens.training.alignment import fit_alignment
 from gaitlens.training.cohort import LabelledWalk, Person
-from gaitlens.training.device_bundle import calibrate
-from gaitlens.training.device_report import report_on
 from gaitlens.training.examples import prepare
 from tests.service.conformance import resources_in
 from tests.support import BIN, cli, codes, running_service, simulated

@@ -11,16 +11,16 @@ from scipy.special import betaincinv, expit
 from gaitlens.arrays import Floats
 from gaitlens.bundles.bundle import Bundle
 from gaitlens.bundles.known_devices import devices_of
-from gaitlens.bundles.manifest import Calibration, DeviceCalibration, LayoutSpec, ModelName, TaskSpec, TrainingRange
+from gaitlens.bundles.manifest import DeviceCalibration, LayoutSpec, ModelName, ScoreMap, TaskSpec, TrainingRange
+from gaitlens.calibration.alignment import Alignment, align_model, fit_alignment
 from gaitlens.errors import RefusalError
 from gaitlens.reading.recording import Layout
 from gaitlens.runtime.consensus import Panel
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.predictors import Observation
 from gaitlens.training import references
-from gaitlens.training.alignment import Alignment, align_model, fit_alignment
-from gaitlens.training.calibration import COVERAGE
 from gaitlens.training.examples import Example
+from gaitlens.training.probabilities import COVERAGE
 
 LEAST_CONTROLS = 10
 
@@ -191,7 +191,7 @@ def _judge_controls(
 
 
 def _with_shifts(spec: TaskSpec, shifts: Mapping[ModelName, float]) -> TaskSpec:
-    def shifted(calibration: Calibration, names: Sequence[ModelName]) -> Calibration:
+    def shifted(calibration: ScoreMap, names: Sequence[ModelName]) -> ScoreMap:
         excess = float(np.dot(calibration.slopes, [shifts.get(name, 0) for name in names]))
         return calibration.model_copy(update={"intercepts": np.subtract(calibration.intercepts, [0, excess]).tolist()})
 

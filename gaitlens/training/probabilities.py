@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax
 
 from gaitlens.arrays import Floats, Ints
-from gaitlens.bundles.manifest import Calibration
+from gaitlens.bundles.manifest import ScoreMap
 from gaitlens.models.tabular import balance
 
 COVERAGE = 0.9
@@ -15,7 +15,7 @@ _SLOPE_PENALTY = 0.1
 _DISAGREEMENT_PENALTY = 1.0
 
 
-def fit_calibration(scores: Floats, classes: Ints) -> Calibration:
+def fit_score_map(scores: Floats, classes: Ints) -> ScoreMap:
     """An adjacent-category logit on (people, models), with classes weighted equally and no negative slope."""
     weights, models, ranks = balance(classes, np.ones(len(classes))), scores.shape[1], np.arange(classes.max() + 1)
     mean, deviation = scores.mean(axis=0), scores.std(axis=0) + 1e-9
@@ -31,7 +31,7 @@ def fit_calibration(scores: Floats, classes: Ints) -> Calibration:
     fitted = minimize(loss, np.full(len(bounds), 0.1), method="L-BFGS-B", bounds=bounds).x
     slopes = fitted[:models] / deviation
     intercepts = np.r_[0, fitted[models:]] - ranks * (slopes @ mean)
-    return Calibration(slopes=slopes.tolist(), intercepts=intercepts.tolist())
+    return ScoreMap(slopes=slopes.tolist(), intercepts=intercepts.tolist())
 
 
 def conformal_floors(probabilities: Floats, classes: Ints) -> list[float]:
