@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from gaitlens.bundles.bundle import BundleSource
+from gaitlens.reading.containers.unpack import load
 from gaitlens.reading.imu import LEGS, SHANKS, read_imu
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import Source
 from gaitlens.reading.recording import Recording
-from gaitlens.reading.tables.unpack import load
 from gaitlens.runtime.loading import load_pipeline
 from gaitlens.runtime.movement import Activity, Phases, detect_phases, recognise_activity
 from gaitlens.runtime.progress import Progress, track_progress

@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.tables.unpack import MOST_SENT_BYTES, too_large
+from gaitlens.reading.containers.unpack import MOST_SENT_BYTES, too_large
 
 _FAULTS = (OSError, EOFError, IndexError, RuntimeError, zipfile.BadZipFile, zlib.error)
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
-from gaitlens.batch import archives, records
+from gaitlens.batch import archives, wfdb_records
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import read
-from gaitlens.reading.readers.records import is_header_name
+from gaitlens.reading.readers.wfdb_files import is_header_name
 from gaitlens.reading.recording import Recording
 
 
@@ -30,13 +30,13 @@ class Item:
             return read(self.path, options)
         archive, entry = archives.member(self.path, self.member)
         if is_header_name(entry.filename):
-            return records.read_zipped(archive, entry, options)
+            return wfdb_records.read_zipped(archive, entry, options)
         return read(archives.content(archive, entry), options)
 
 
 def find_items(inputs: Iterable[str], skip: Collection[Path] = ()) -> Iterator[Item]:
     """Hidden files are passed over; every other file gets a row, whatever its name, or is part of a record's."""
-    records_in = lru_cache(maxsize=16)(records.in_folder)
+    records_in = lru_cache(maxsize=16)(wfdb_records.in_folder)
     skipped = {os.path.realpath(path) for path in skip}
     skipped_names = {path.name for path in skip}
     for given in inputs:
@@ -79,7 +79,7 @@ def _leads_back(entry: os.DirEntry[str]) -> bool:
     )
 
 
-def _items_in(file: Path, records_in: Callable[[Path], records.Records]) -> Iterator[Item]:
+def _items_in(file: Path, records_in: Callable[[Path], wfdb_records.Records]) -> Iterator[Item]:
     beside = records_in(file.parent)
     # Any part stands for its record. The journal takes each record once.
     if file.name in beside.header_of:
@@ -98,7 +98,7 @@ def _items_in(file: Path, records_in: Callable[[Path], records.Records]) -> Iter
 
 
 def _members(archive: zipfile.ZipFile, name: str, path: str) -> Iterator[Item]:
-    inside = records.in_zip(archive)
+    inside = wfdb_records.in_zip(archive)
     stamps = {entry.filename: f"{entry.file_size} {entry.CRC}" for entry in archive.infolist()}
     for number, entry in enumerate(archive.infolist()):
         member = entry.filename

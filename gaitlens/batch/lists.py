@@ -7,8 +7,8 @@ from typing import Final
 from unicodedata import normalize
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.tables.listing import read_listing
-from gaitlens.reading.tables.unpack import load
+from gaitlens.reading.containers.listing import read_listing
+from gaitlens.reading.containers.unpack import load
 
 # A file's device and inode, then its path inside if it is a zip; or the path alone of a file that is not there.
 _Identity = tuple[int, int, str]

@@ -29,7 +29,7 @@ def predict(
 ) -> None:
     """Score a file of rows with a model of your own table."""
     from gaitlens.batch.predictions import require_known_suffix, write_predictions
-    from gaitlens.reading.rows import read_rows
+    from gaitlens.reading.containers.rows import read_rows
     from gaitlens.runtime.table_model import TableModel, TablePredictions
     from gaitlens.runtime.table_rows import encode
 

@@ -58,7 +58,7 @@ def apply(
 ) -> None:
     """Check edited rules, write a new bundle, and show which decisions changed."""
     from gaitlens.bundles.bundle import load_bundle, require_free
-    from gaitlens.reading.tables.unpack import load
+    from gaitlens.reading.containers.unpack import load
     from gaitlens.runtime.sources import recordings_of
     from gaitlens.training.rule_editing import apply_rules, compare
     from gaitlens.training.rule_files import read_rules

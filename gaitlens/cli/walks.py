@@ -181,7 +181,7 @@ def sample(
 
 
 def _content(file: Path) -> bytes | Path:
-    from gaitlens.reading.tables.unpack import MOST_SENT_BYTES
+    from gaitlens.reading.containers.unpack import MOST_SENT_BYTES
 
     if file.is_dir():
         raise RefusalError("unreadable_file", f"{file} is a folder. Give one file, or use `gaitlens batch`.", 400)

@@ -1,1 +1,1 @@
-"""Bytes -> a Recording: tables, vendors' formats and clocks. Nothing here knows of strides."""
+"""Bytes -> named columns -> a recording. Nothing here knows of strides."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.reading.clocks import RATE_TOLERANCE, Track
+from gaitlens.reading.mending.clocks import RATE_TOLERANCE, Track
 
 PHYSIONET = "physionet"
 UNKNOWN = "unknown"

@@ -8,13 +8,13 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Mask
 from gaitlens.errors import RefusalError
-from gaitlens.reading.clocks import Track, mend_clocks
+from gaitlens.reading.containers import Grid, open_grid
+from gaitlens.reading.containers.grid import bare_name
+from gaitlens.reading.mending.clocks import Track, mend_clocks
+from gaitlens.reading.mending.resampling import SHORTEST_RECORDING_S, note_long_gaps, to_common_clock
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.part import choose_part
-from gaitlens.reading.resampling import SHORTEST_RECORDING_S, note_long_gaps, to_common_clock
-from gaitlens.reading.tables import Table, open_table
-from gaitlens.reading.tables.columns import find_time, read_timed
-from gaitlens.reading.tables.table import bare_name
+from gaitlens.reading.readers.columns import find_time, read_timed
 
 GRAVITY_M_PER_S2 = 9.80665
 _CHANNEL = re.compile(
@@ -65,11 +65,11 @@ SHANKS = Sensors(
 )
 
 
-def read_imu(content: bytes, sensors: Sensors, options: ReadOptions, table: Table | None = None) -> ImuRecording:
-    """From a file's bytes, or from a `table` that was already made of them."""
-    table = table or open_table(content, options)
-    columns, names, as_published = _find_channels(table, sensors)
-    time = find_time(table, names, options)
+def read_imu(content: bytes, sensors: Sensors, options: ReadOptions, grid: Grid | None = None) -> ImuRecording:
+    """From a file's bytes, or from a `grid` that was already made of them."""
+    grid = grid or open_grid(content, options)
+    columns, names, as_published = _find_channels(grid, sensors)
+    time = find_time(grid, names, options)
     notes = []
     if time is None and options.sample_rate_hz is None and as_published:
         options = options.model_copy(update={"sample_rate_hz": sensors.published_rate_hz})
@@ -77,7 +77,7 @@ def read_imu(content: bytes, sensors: Sensors, options: ReadOptions, table: Tabl
             f"The file has its data set's layout and no times, so that set's {sensors.published_rate_hz} Hz is assumed."
         )
         notes.append(("sample_rate_assumed", message))
-    track = Track(*read_timed(table, time, columns, options))
+    track = Track(*read_timed(grid, time, columns, options))
     if notes and len(track.time_s) <= SHORTEST_RECORDING_S * sensors.published_rate_hz and sensors is SHANKS:
         raise RefusalError(
             "missing_sample_rate",
@@ -98,22 +98,22 @@ def read_imu(content: bytes, sensors: Sensors, options: ReadOptions, table: Tabl
     return ImuRecording(values, gap, common.source_rate_hz, digest, notes + converted, part.start / sensors.rate_hz)
 
 
-def _find_channels(table: Table, sensors: Sensors) -> tuple[list[int], list[str], bool]:
+def _find_channels(grid: Grid, sensors: Sensors) -> tuple[list[int], list[str], bool]:
     """The channels' columns, the header row that names them, and whether the layout is the data set's own."""
     found: dict[str, int] = {}
-    for names in reversed(table.header):
+    for names in reversed(grid.header):
         found = {name: i for i, cell in enumerate(names) if (name := _channel_name(cell))}
         if set(sensors.channels) <= set(found):
             published = sensors is SHANKS and len(found) == len(sensors.channels) and "mode" in map(bare_name, names)
             return [found[channel] for channel in sensors.channels], names, published
         if found:
             break
-    if not found and sensors is LEGS and len(table.numeric) == _DSADS_WIDTH:
-        return [table.numeric[i] for i in _DSADS_COLUMNS], [""] * table.width, True
+    if not found and sensors is LEGS and len(grid.numeric) == _DSADS_WIDTH:
+        return [grid.numeric[i] for i in _DSADS_COLUMNS], [""] * grid.width, True
     missing = ", ".join(channel for channel in sensors.channels if channel not in found)
     if found:
         holds = f"This file has {', '.join(found)}."
-    elif len(table.numeric) == _DSADS_WIDTH:
+    elif len(grid.numeric) == _DSADS_WIDTH:
         holds = "This file has the 45 columns of the activity data set, whose leg sensors sit and point otherwise."
     else:
         holds = "This file names no IMU channel. If it holds foot forces, use `assess`."

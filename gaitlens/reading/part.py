@@ -3,7 +3,7 @@
 import math
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.resampling import SHORTEST_RECORDING_S
+from gaitlens.reading.mending.resampling import SHORTEST_RECORDING_S
 
 
 def choose_part(from_s: float | None, to_s: float | None, samples: int, rate_hz: float) -> slice:

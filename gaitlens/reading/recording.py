@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from gaitlens.arrays import Floats, Mask
 from gaitlens.errors import RefusalError
-from gaitlens.reading.clocks import Track, clock_from_rate, mend_clocks
 from gaitlens.reading.devices import PHYSIONET, UNKNOWN, device_name, find_device
-from gaitlens.reading.lost import find_lost
+from gaitlens.reading.mending.clocks import Track, clock_from_rate, mend_clocks
+from gaitlens.reading.mending.lost import find_lost
+from gaitlens.reading.mending.resampling import note_long_gaps, to_common_clock
+from gaitlens.reading.mending.sign import turn_upright
 from gaitlens.reading.part import choose_part
-from gaitlens.reading.resampling import note_long_gaps, to_common_clock
-from gaitlens.reading.sign import turn_upright
 
 RATE_HZ = 100
 RATE_RANGE_HZ = (50, 2000)

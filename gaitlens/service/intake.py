@@ -13,10 +13,10 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import Request
 
 from gaitlens.errors import RefusalError
+from gaitlens.reading.containers.unpack import MOST_SENT_BYTES, too_large
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import read
 from gaitlens.reading.recording import Recording
-from gaitlens.reading.tables.unpack import MOST_SENT_BYTES, too_large
 from gaitlens.runtime.asking import Asking, FormOptions, Model, check
 from gaitlens.runtime.progress import MOST_VISITS
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from gaitlens.ehr.writing import Context, to_bundle
 from gaitlens.errors import RefusalError
 from gaitlens.reading.readers import read
-from gaitlens.reading.readers.records import zip_record
+from gaitlens.reading.readers.wfdb_files import zip_record
 from gaitlens.reading.recording import Recording
 from gaitlens.runtime.cohort import summarise
 from gaitlens.runtime.pipeline import check_request

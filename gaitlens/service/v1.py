@@ -11,10 +11,10 @@ from starlette.responses import Response
 
 from gaitlens.bundles.model_card import ModelCard, model_card
 from gaitlens.errors import RefusalError
+from gaitlens.reading.containers.memory import ArrayGrid
 from gaitlens.reading.imu import LEGS, SHANKS, ImuRecording, Sensors, read_imu
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.recording import Recording
-from gaitlens.reading.tables.memory import ArrayTable
 from gaitlens.runtime.asking import Asking
 from gaitlens.runtime.movement import Activity, Phases, detect_phases, recognise_activity
 from gaitlens.runtime.pipeline import Assessed, Pipeline, Sections
@@ -121,7 +121,7 @@ def _movement(
         return run(served_pipeline(), read_imu(given.file, sensors, given.options), given.options.explain != "none")
     options = ReadOptions(sample_rate_hz=given.sample_rate_hz, from_s=given.from_s, to_s=given.to_s)
     recording = read_imu(
-        given.model_dump_json(include={"channels"}).encode(), sensors, options, ArrayTable(given.channels)
+        given.model_dump_json(include={"channels"}).encode(), sensors, options, ArrayGrid(given.channels)
     )
     return run(served_pipeline(), recording, given.explain != "none")
 

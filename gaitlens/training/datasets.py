@@ -8,11 +8,11 @@ from pathlib import Path, PurePosixPath
 from unicodedata import normalize
 
 from gaitlens.errors import RefusalError
+from gaitlens.reading.containers.listing import read_listing
+from gaitlens.reading.containers.unpack import load
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import Source, read
 from gaitlens.reading.recording import Recording
-from gaitlens.reading.tables.listing import read_listing
-from gaitlens.reading.tables.unpack import load
 from gaitlens.training.cohort import LabelledWalk, Person, Tell, drop_duplicates
 
 WALK_FILE = re.compile(r"(?P<person>(?P<study>Ga|Ju|Si)(?P<group>Co|Pt)\d\d)_(?P<walk>\d\d)\.txt(?:\.gz)?")

@@ -18,9 +18,9 @@ from gaitlens.bundles.manifest import ImuSpec, ImuTask
 from gaitlens.converters.tabular import export_table_graph
 from gaitlens.explain.rules import describe_learned_rules
 from gaitlens.models import MLIT2FELMClassifier
+from gaitlens.reading.containers import open_grid
 from gaitlens.reading.imu import LEGS, SHANKS, read_imu
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.tables import open_table
 from gaitlens.signals.imu_features import ACTIVITY_FEATURES, PHASE_FEATURES, activity_features, phase_features
 from gaitlens.training.references import fit_training_range
 
@@ -64,7 +64,7 @@ def load_trials(folder: Path, task: ImuTask) -> list[Trial]:
             values = read_imu(archive.read(name), LEGS, ReadOptions()).values
             trial = Trial(match[2], values, np.array([_ACTIVITY_OF[match[1]]]))
         elif match := re.search(r"(AB\d+)_Trial_\d+\.csv$", name):
-            table = open_table(archive.read(name), ReadOptions())
+            table = open_grid(archive.read(name), ReadOptions())
             labels = table.read([table.header[-1].index("phase")])[0, :: SHANKS.published_rate_hz // SHANKS.rate_hz]
             trial = Trial(match[1], read_imu(b"", SHANKS, ReadOptions(), table).values, labels.astype(int))
         else:

@@ -11,8 +11,8 @@ from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import RuleBase
 from gaitlens.explain.shapley import MOST_PLAYERS
 from gaitlens.models.conditions import ANY_VALUE_WIDTH
+from gaitlens.reading.containers.dialect import decode, to_ascii_compatible
 from gaitlens.reading.recording import Layout
-from gaitlens.reading.tables.dialect import decode, to_ascii_compatible
 from gaitlens.schema import Schema
 from gaitlens.signals.catalogue import BY_NAME, feature_names
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Protocol
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.clocks import Track
+from gaitlens.reading.containers import Grid
 from gaitlens.reading.devices import PHYSIONET
+from gaitlens.reading.mending.clocks import Track
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import loadsol, moticon, one_foot, pedar, plain, plate_tables
+from gaitlens.reading.readers import loadsol, moticon, one_foot, pedar, plain, plate_exports
 from gaitlens.reading.readers.opening import Opened, Source, open_source
 from gaitlens.reading.readers.plates import plates_to_feet
 from gaitlens.reading.recording import (
@@ -21,7 +22,6 @@ from gaitlens.reading.recording import (
     Remark,
     assemble,
 )
-from gaitlens.reading.tables import Table
 
 __all__ = ["Source", "read"]
 
@@ -29,9 +29,9 @@ __all__ = ["Source", "read"]
 class Reader(Protocol):
     """A module that knows one vendor's export."""
 
-    def recognises(self, table: Table) -> bool: ...
+    def recognises(self, grid: Grid) -> bool: ...
 
-    def read_feet(self, table: Table, options: ReadOptions, wanted: Sequence[int] = ...) -> list[Track]:
+    def read_feet(self, grid: Grid, options: ReadOptions, wanted: Sequence[int] = ...) -> list[Track]:
         """The track of each foot that is wanted: by default 0, the left, and then 1."""
 
 
@@ -54,22 +54,22 @@ def read(source: Source, options: ReadOptions | None = None, *, right_file: Sour
         digest.update(file.content)
     name = "physionet" if name == "table" and len(feet[0].values) == SENSORS_PER_FOOT else name
     recording = _with_simulated_mark(
-        assemble(feet, name, digest.hexdigest(), remarks, options.sample_rate_hz), files[0].table
+        assemble(feet, name, digest.hexdigest(), remarks, options.sample_rate_hz), files[0].grid
     )
     return recording.select(device=options.device, from_s=options.from_s, to_s=options.to_s)
 
 
 def _read_feet(file: Opened, options: ReadOptions) -> tuple[str, list[Track], tuple[Remark, ...]]:
     """The format's name, the left and right track, and what was assumed."""
-    table = file.table
+    grid = file.grid
     if options.left_column is not None or options.right_column is not None:
-        name = _plate_format(file) if plate_tables.recognises(table) else file.format
-        return name, plain.read_feet(table, options), ()
-    if vendor := _vendor(table):
-        return vendor, VENDORS[vendor].read_feet(table, options), ()
+        name = _plate_format(file) if plate_exports.recognises(grid) else file.format
+        return name, plain.read_feet(grid, options), ()
+    if vendor := _vendor(grid):
+        return vendor, VENDORS[vendor].read_feet(grid, options), ()
     if plates := file.plates(options):
         return _plate_format(file), *plates_to_feet(*plates)
-    return file.format, plain.read_feet(table, options), ()
+    return file.format, plain.read_feet(grid, options), ()
 
 
 def _read_pair(
@@ -89,23 +89,23 @@ def _read_pair(
 
 def _read_foot(file: Opened, foot: int, options: ReadOptions) -> tuple[str, Track]:
     if (options.left_column, options.right_column)[foot] is None:
-        if vendor := _vendor(file.table):
-            return vendor, VENDORS[vendor].read_feet(file.table, options, [foot])[0]
+        if vendor := _vendor(file.grid):
+            return vendor, VENDORS[vendor].read_feet(file.grid, options, [foot])[0]
         if plates := file.plates(options):
             return _plate_format(file), one_foot.read_plate(*plates[:2], foot)
-    return file.format, one_foot.read_foot(file.table, foot, options)
+    return file.format, one_foot.read_foot(file.grid, foot, options)
 
 
-def _vendor(table: Table) -> str | None:
-    return next((name for name, reader in VENDORS.items() if reader.recognises(table)), None)
+def _vendor(grid: Grid) -> str | None:
+    return next((name for name, reader in VENDORS.items() if reader.recognises(grid)), None)
 
 
 def _plate_format(file: Opened) -> str:
-    return plate_tables.format_of(file.table) if file.format == "table" else file.format
+    return plate_exports.format_of(file.grid) if file.format == "table" else file.format
 
 
-def _with_simulated_mark(recording: Recording, table: Table) -> Recording:
-    header = " ".join(" ".join(row) for row in table.header)
+def _with_simulated_mark(recording: Recording, grid: Grid) -> Recording:
+    header = " ".join(" ".join(row) for row in grid.header)
     if SIMULATED_MARK not in header:
         return recording
     remark = Remark("simulated", "This walk is simulated from group averages. It is no person's recording.")

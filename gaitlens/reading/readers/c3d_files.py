@@ -10,11 +10,11 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
+from gaitlens.reading.containers.grid import MOST_COLUMNS, MOST_ROWS, bare_name
+from gaitlens.reading.containers.memory import SignalGrid
+from gaitlens.reading.containers.unpack import MOST_UNPACKED_BYTES, too_large
+from gaitlens.reading.mending.resampling import LONGEST_RECORDING_S
 from gaitlens.reading.readers.plates import Laboratory, Plate
-from gaitlens.reading.resampling import LONGEST_RECORDING_S
-from gaitlens.reading.tables.memory import SignalTable
-from gaitlens.reading.tables.table import MOST_COLUMNS, MOST_ROWS, bare_name
-from gaitlens.reading.tables.unpack import MOST_UNPACKED_BYTES, too_large
 
 _BLOCK_BYTES = 512
 _PROCESSORS = (84, 85, 86)  # Intel, DEC and MIPS
@@ -31,9 +31,9 @@ _CALIBRATED = (4, 7)
 
 @dataclass(frozen=True)
 class Capture:
-    """`table` holds every analog channel, those of the plates calibrated."""
+    """`grid` holds every analog channel, those of the plates calibrated."""
 
-    table: SignalTable
+    grid: SignalGrid
     plates: list[Plate]
     laboratory: Laboratory
 
@@ -58,7 +58,7 @@ def open_capture(content: bytes) -> Capture:
             analog, feet = _read_frames(reader, len(content))
             plates, up = _read_plates(reader, analog)
             names = (_labels(reader, "ANALOG") + [""] * len(analog))[: len(analog)]
-            return Capture(SignalTable(names, analog, float(reader.analog_rate)), plates, Laboratory(up, feet))
+            return Capture(SignalGrid(names, analog, float(reader.analog_rate)), plates, Laboratory(up, feet))
     except RefusalError:
         raise
     except Exception:  # the library reports damage as whatever error its parser first meets

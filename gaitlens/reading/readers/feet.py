@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.clocks import Track
+from gaitlens.reading.containers import Grid
+from gaitlens.reading.mending.clocks import Track
 from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers.columns import read_timed
 from gaitlens.reading.recording import FEET
-from gaitlens.reading.tables import Table
-from gaitlens.reading.tables.columns import read_timed
 
 BOTH = (0, 1)
 ONE_FOOT_CURE = (
@@ -35,7 +35,7 @@ def files_swapped(foot: int) -> RefusalError:
 
 
 def read_columns(
-    table: Table,
+    grid: Grid,
     time: int | None,
     feet: list[list[int]],
     options: ReadOptions,
@@ -44,7 +44,7 @@ def read_columns(
     add_up: bool,
 ) -> list[Track]:
     require_feet(feet, wanted)
-    time_s, values = read_timed(table, time, [column for foot in wanted for column in feet[foot]], options)
+    time_s, values = read_timed(grid, time, [column for foot in wanted for column in feet[foot]], options)
     first = len(feet[wanted[0]])
     parts = [values[:first], values[first:]][: len(wanted)]
     return [Track(time_s, part.clip(-1e300, 1e300).sum(axis=0, keepdims=True) if add_up else part) for part in parts]

@@ -5,27 +5,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaitlens.reading.clocks import Track
+from gaitlens.reading.containers import Grid
+from gaitlens.reading.containers.grid import bare_name
+from gaitlens.reading.mending.clocks import Track
 from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers.columns import to_seconds
 from gaitlens.reading.readers.feet import BOTH, require_feet
-from gaitlens.reading.tables import Table
-from gaitlens.reading.tables.columns import to_seconds
-from gaitlens.reading.tables.table import bare_name
 
 _SIDE = re.compile(r"(?:^|[-_ \d])(l|r)(?:eft|ight)?(?:$|[-_ :])", re.IGNORECASE)
 _ZONE = re.compile(r"::|heel|medial|lateral|fore|mid|front|back|rear|toe", re.IGNORECASE)
 _LOST_SAMPLE = -1
 
 
-def recognises(table: Table) -> bool:
-    quantities = [bare_name(name) for name in table.header[-1]] if len(table.header) > 1 else []
+def recognises(grid: Grid) -> bool:
+    quantities = [bare_name(name) for name in grid.header[-1]] if len(grid.header) > 1 else []
     forces = quantities[quantities.index("time") :].count("force") if "time" in quantities else 0
     # Any one foot's table may have these two names, and a title above them.
-    return forces > 1 or (forces == 1 and any(_SIDE.search(insole) for insole in table.header[-2]))
+    return forces > 1 or (forces == 1 and any(_SIDE.search(insole) for insole in grid.header[-2]))
 
 
-def read_feet(table: Table, options: ReadOptions, wanted: Sequence[int] = BOTH) -> list[Track]:
-    insoles, quantities = table.header[-2:]
+def read_feet(grid: Grid, options: ReadOptions, wanted: Sequence[int] = BOTH) -> list[Track]:
+    insoles, quantities = grid.header[-2:]
     clock_of: dict[int, int] = {}
     totals: dict[str, list[int]] = {"l": [], "r": []}
     zones: dict[str, list[int]] = {"l": [], "r": []}
@@ -40,11 +40,11 @@ def read_feet(table: Table, options: ReadOptions, wanted: Sequence[int] = BOTH) 
     feet = [totals[side] or zones[side] for side in "lr"]
     require_feet(feet, wanted)
     columns = sorted({*clock_of, *(clock_of[feet[foot][0]] for foot in wanted)})
-    read = dict(zip(columns, table.read(columns), strict=True))
+    read = dict(zip(columns, grid.read(columns), strict=True))
     tracks = []
     for side, foot in (("lr"[each], feet[each]) for each in wanted):
         total = np.stack([read[i] for i in foot]).clip(-1e300, 1e300).sum(axis=0, keepdims=True)
         # A sample lost on the radio link has -1 in each zone, but a total of 0 that would look like a swing.
         total[:, np.any([read[i] == _LOST_SAMPLE for i in totals[side] + zones[side]], axis=0)] = np.nan
-        tracks.append(Track(to_seconds(table, clock_of[foot[0]], read[clock_of[foot[0]]], options), total))
+        tracks.append(Track(to_seconds(grid, clock_of[foot[0]], read[clock_of[foot[0]]], options), total))
     return tracks

@@ -6,39 +6,39 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.reading.clocks import LARGEST_VALUE, Track
+from gaitlens.reading.containers import Grid
+from gaitlens.reading.containers.grid import bare_name
+from gaitlens.reading.mending.clocks import LARGEST_VALUE, Track
+from gaitlens.reading.mending.resampling import SHORTEST_RECORDING_S
 from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers.columns import counts_rows, find_named, find_time
 from gaitlens.reading.readers.feet import files_swapped, read_columns
 from gaitlens.reading.readers.plain import FILLER, force_channel, rises
 from gaitlens.reading.readers.plates import Plate, walked_on
 from gaitlens.reading.recording import FEET, SENSORS_PER_FOOT, Remark
-from gaitlens.reading.resampling import SHORTEST_RECORDING_S
-from gaitlens.reading.tables import Table
-from gaitlens.reading.tables.columns import counts_rows, find_named, find_time
-from gaitlens.reading.tables.table import bare_name
 
 _SIDELESS = re.compile(rf"(?=\D){FILLER}(\d\d?)?{FILLER}")
 _MOST_APART_S = 1.0
 
 
-def read_foot(table: Table, foot: int, options: ReadOptions) -> Track:
-    rows = reversed([[""] * table.width, *table.header[-2:]])
-    time = next((found for names in rows if (found := find_time(table, names, options)) is not None), None)
-    others = [i for i in table.numeric if i != time]
+def read_foot(grid: Grid, foot: int, options: ReadOptions) -> Track:
+    rows = reversed([[""] * grid.width, *grid.header[-2:]])
+    time = next((found for names in rows if (found := find_time(grid, names, options)) is not None), None)
+    others = [i for i in grid.numeric if i != time]
     # Unnamed times come first, perhaps after an index.
     for column in others[: min(len(others) - 1, 2)]:
-        values = table.read([column])[0]
+        values = grid.read([column])[0]
         if not rises(values) or values[0] == values[-1] or np.mean(values[1:] > values[:-1]) < 0.05:
             break
         others.remove(column)
-        if time is None and not (counts_rows(values) and len(others) > 1 and rises(table.read(others[:1])[0])):
+        if time is None and not (counts_rows(values) and len(others) > 1 and rises(grid.read(others[:1])[0])):
             time = column
     option, given = f"--{FEET[foot]}-column", (options.left_column, options.right_column)[foot]
     if given is not None:
-        columns = [find_named(table, name, option) for name in given.split(",")]
-    elif not (columns := _by_name(table, others, foot) or _by_position(table, others)):
+        columns = [find_named(grid, name, option) for name in given.split(",")]
+    elif not (columns := _by_name(grid, others, foot) or _by_position(grid, others)):
         raise RefusalError("unknown_columns", f"It is not clear which columns hold the force. Name them with {option}.")
-    return read_columns(table, time, [columns] * 2, options, [foot], add_up=len(columns) != SENSORS_PER_FOOT)[0]
+    return read_columns(grid, time, [columns] * 2, options, [foot], add_up=len(columns) != SENSORS_PER_FOOT)[0]
 
 
 def read_plate(time_s: Floats, plates: list[Plate], foot: int) -> Track:
@@ -85,9 +85,9 @@ def pair_up(feet: list[Track], stated_rate_hz: float | None) -> tuple[list[Track
     return feet, (Remark("files_differ", message),)
 
 
-def _by_name(table: Table, columns: list[int], foot: int) -> list[int]:
+def _by_name(grid: Grid, columns: list[int], foot: int) -> list[int]:
     """Its eight sensors if all are there, or else its total, or else whatever sensors it has."""
-    for names in table.header[:-3:-1]:
+    for names in grid.header[:-3:-1]:
         sided = {i: channel for i in columns if (channel := force_channel(names[i]))}
         found = {i: number for i, (side, number) in sided.items() if side == foot}
         if sided and not found:
@@ -104,10 +104,10 @@ def _by_name(table: Table, columns: list[int], foot: int) -> list[int]:
     return []
 
 
-def _by_position(table: Table, columns: list[int]) -> list[int]:
+def _by_position(grid: Grid, columns: list[int]) -> list[int]:
     """One force, or eight sensors, which their total may follow."""
     if len(columns) == SENSORS_PER_FOOT + 1:
-        values = np.nan_to_num(table.read(columns)).clip(-LARGEST_VALUE, LARGEST_VALUE)
+        values = np.nan_to_num(grid.read(columns)).clip(-LARGEST_VALUE, LARGEST_VALUE)
         off = np.abs(values[:-1].sum(axis=0) - values[-1])
         return columns[:-1] if np.median(off) <= 0.01 * np.abs(values[-1]).mean() else []
     return columns if len(columns) in (1, SENSORS_PER_FOOT) else []

@@ -2,35 +2,35 @@
 
 from collections.abc import Sequence
 
-from gaitlens.reading.clocks import Track
+from gaitlens.reading.containers import Grid
+from gaitlens.reading.containers.grid import bare_name
+from gaitlens.reading.mending.clocks import Track
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers.feet import BOTH, read_columns
-from gaitlens.reading.tables import Table
-from gaitlens.reading.tables.table import bare_name
 
 _LEAST_CELLS = 24
 
 
-def recognises(table: Table) -> bool:
-    return _time_column(table) is not None and len(_cells(table)) >= _LEAST_CELLS
+def recognises(grid: Grid) -> bool:
+    return _time_column(grid) is not None and len(_cells(grid)) >= _LEAST_CELLS
 
 
-def read_feet(table: Table, options: ReadOptions, wanted: Sequence[int] = BOTH) -> list[Track]:
-    cells = _cells(table)
+def read_feet(grid: Grid, options: ReadOptions, wanted: Sequence[int] = BOTH) -> list[Track]:
+    cells = _cells(grid)
     columns, numbers = list(cells), list(cells.values())
     restart = next((at for at in range(1, len(numbers)) if numbers[at] <= numbers[at - 1]), len(numbers))
     feet = [columns[:restart], columns[restart:]]
     # The export of a single insole does not say which it is.
     feet = [columns, columns] if len(wanted) == 1 and not feet[1] else feet
-    return read_columns(table, _time_column(table), feet, options, wanted, add_up=True)
+    return read_columns(grid, _time_column(grid), feet, options, wanted, add_up=True)
 
 
-def _time_column(table: Table) -> int | None:
-    names = table.header[-1][:2] if table.header else []
+def _time_column(grid: Grid) -> int | None:
+    names = grid.header[-1][:2] if grid.header else []
     return next((i for i, name in enumerate(names) if bare_name(name) == "time"), None)
 
 
-def _cells(table: Table) -> dict[int, float]:
+def _cells(grid: Grid) -> dict[int, float]:
     """Column -> the cell's number. pandas renames the second foot's 1 to 1.1."""
-    numbers = {i: name.partition(".")[0] for i, name in enumerate(table.header[-1])}
+    numbers = {i: name.partition(".")[0] for i, name in enumerate(grid.header[-1])}
     return {i: int(number) for i, number in numbers.items() if number.isdecimal() and len(number) < 4}

@@ -6,14 +6,14 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.reading.clocks import Track, clock_from_rate
+from gaitlens.reading.containers import Grid
+from gaitlens.reading.containers.cells import kind_of
+from gaitlens.reading.containers.grid import bare_name
+from gaitlens.reading.mending.clocks import Track, clock_from_rate
 from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers.columns import counts_rows, find_named, find_time, to_seconds
 from gaitlens.reading.readers.feet import ONE_FOOT_CURE, read_columns
 from gaitlens.reading.recording import SENSORS_PER_FOOT
-from gaitlens.reading.tables import Table
-from gaitlens.reading.tables.cells import kind_of
-from gaitlens.reading.tables.columns import counts_rows, find_named, find_time, to_seconds
-from gaitlens.reading.tables.table import bare_name
 
 FILLER = (
     "(?:total|tot|sum|vertical|force|kraft|v?grf|fz|foot|insole|load|pressure|sensor|channel|ch|raw|adc|counts"
@@ -26,17 +26,17 @@ _SENSORS = 2 * SENSORS_PER_FOOT
 _NAME_THEM = "Name them with --left-column and --right-column (and --time-column), by name or by number."
 
 
-def read_feet(table: Table, options: ReadOptions) -> list[Track]:
+def read_feet(grid: Grid, options: ReadOptions) -> list[Track]:
     if options.left_column is not None or options.right_column is not None:
-        return _read_as_told(table, options)
-    for names in reversed(table.header):
+        return _read_as_told(grid, options)
+    for names in reversed(grid.header):
         feet = _feet_by_name(names)
         if feet:
-            return read_columns(table, find_time(table, names, options), feet, options, add_up=False)
+            return read_columns(grid, find_time(grid, names, options), feet, options, add_up=False)
     try:
-        return _read_by_position(table, options)
+        return _read_by_position(grid, options)
     except RefusalError as refusal:
-        forces = [name for name in map(bare_name, table.header[-1] if table.header else []) if _LONE.fullmatch(name)]
+        forces = [name for name in map(bare_name, grid.header[-1] if grid.header else []) if _LONE.fullmatch(name)]
         raise (_one_foot() if refusal.code == "unknown_columns" and len(forces) == 1 else refusal) from None
 
 
@@ -48,17 +48,17 @@ def force_channel(name: str) -> tuple[int, int | None] | None:
     return None
 
 
-def _read_as_told(table: Table, options: ReadOptions) -> list[Track]:
+def _read_as_told(grid: Grid, options: ReadOptions) -> list[Track]:
     if options.left_column is None or options.right_column is None:
         raise RefusalError("bad_option", "Give both --left-column and --right-column, or neither.")
     left, right = (
-        [find_named(table, name, option) for name in given.split(",")]
+        [find_named(grid, name, option) for name in given.split(",")]
         for given, option in ((options.left_column, "--left-column"), (options.right_column, "--right-column"))
     )
-    found = (find_time(table, names, options) for names in reversed([[""] * table.width, *table.header[-2:]]))
+    found = (find_time(grid, names, options) for names in reversed([[""] * grid.width, *grid.header[-2:]]))
     time = next((column for column in found if column is not None), None)
     sensors = len(left) == len(right) == SENSORS_PER_FOOT
-    return read_columns(table, time, [left, right], options, add_up=not sensors)
+    return read_columns(grid, time, [left, right], options, add_up=not sensors)
 
 
 def _feet_by_name(names: list[str]) -> list[list[int]] | None:
@@ -81,15 +81,15 @@ def _feet_by_name(names: list[str]) -> list[list[int]] | None:
     return totals if all(totals) or (any(totals) and sum(map(bool, names)) > 1) else None
 
 
-def _read_by_position(table: Table, options: ReadOptions) -> list[Track]:
-    columns = list(table.numeric)
+def _read_by_position(grid: Grid, options: ReadOptions) -> list[Track]:
+    columns = list(grid.numeric)
     if len(columns) == 1:
         raise _one_foot()
     if not 2 <= len(columns) <= _SENSORS + 4:
         raise _unknown(len(columns))
-    values = table.read(columns)
+    values = grid.read(columns)
     if options.time_column is not None:
-        at = find_named(table, options.time_column, "--time-column")
+        at = find_named(grid, options.time_column, "--time-column")
         if at not in columns:
             raise RefusalError("unknown_columns", "--time-column names a column without times. Check its number.")
         values = values[np.argsort([column != at for column in columns], kind="stable")]
@@ -104,10 +104,10 @@ def _read_by_position(table: Table, options: ReadOptions) -> list[Track]:
     overridden = timed and options.sample_rate_hz is not None and (len(forces) > _SENSORS or np.ptp(values[0]) == 0)
     if len(forces) not in (2, _SENSORS, _SENSORS + 2) or (timed != rises(values[0]) and not overridden):
         raise _unknown(len(columns))
-    if not (_totals_agree(forces) if len(forces) > _SENSORS else _unnamed(table, columns[timed:])):
+    if not (_totals_agree(forces) if len(forces) > _SENSORS else _unnamed(grid, columns[timed:])):
         raise _unknown(len(columns))
     if timed:
-        return _tracks(to_seconds(table, columns[0], values[0], options), forces)
+        return _tracks(to_seconds(grid, columns[0], values[0], options), forces)
     return _tracks(clock_from_rate(None, options.sample_rate_hz, len(values[0])), forces)
 
 
@@ -125,9 +125,9 @@ def rises(values: Floats) -> bool:
     return bool(never_falls or np.mean(known[1:] > known[:-1]) > 0.8)
 
 
-def _unnamed(table: Table, columns: list[int]) -> bool:
+def _unnamed(grid: Grid, columns: list[int]) -> bool:
     """Whether position is all there is to go by. Names that we do not know may mean another order."""
-    for row in table.header[-2:]:
+    for row in grid.header[-2:]:
         names = [row[i] for i in columns]
         if all(kind_of(name) == "text" for name in names):
             stems = {re.sub(r"\d+", "", name) for name in names}

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from gaitlens.reading.tables.table import bare_name
+from gaitlens.reading.containers.grid import bare_name
 
 # The longer of two words that start alike comes first.
 _WORDS = {

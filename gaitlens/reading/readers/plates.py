@@ -7,7 +7,7 @@ import numpy as np
 
 from gaitlens.arrays import Floats, runs
 from gaitlens.errors import RefusalError
-from gaitlens.reading.clocks import LARGEST_VALUE, Track
+from gaitlens.reading.mending.clocks import LARGEST_VALUE, Track
 from gaitlens.reading.recording import Remark, single_steps
 
 _IDLE_SHARE = 0.15  # of the busiest plate's range

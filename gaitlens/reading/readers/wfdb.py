@@ -12,11 +12,11 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
-from gaitlens.reading.tables import Table
-from gaitlens.reading.tables.dialect import decode, to_ascii_compatible
-from gaitlens.reading.tables.memory import SignalTable
-from gaitlens.reading.tables.table import MOST_COLUMNS, MOST_ROWS
-from gaitlens.reading.tables.unpack import MOST_UNPACKED_BYTES, too_large
+from gaitlens.reading.containers import Grid
+from gaitlens.reading.containers.dialect import decode, to_ascii_compatible
+from gaitlens.reading.containers.grid import MOST_COLUMNS, MOST_ROWS
+from gaitlens.reading.containers.memory import SignalGrid
+from gaitlens.reading.containers.unpack import MOST_UNPACKED_BYTES, too_large
 
 MOST_HEADER_BYTES = 2**18
 _REAL = r"[-+]?(?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:[eE][-+]?\d{1,2})?"
@@ -68,7 +68,7 @@ def is_header(content: bytes) -> bool:
     return bool(record and (signal := _SIGNAL.fullmatch(lines[1])) and (record["segments"] or "." in signal["file"]))
 
 
-def open_record(header: bytes, fetch: Fetch) -> Table:
+def open_record(header: bytes, fetch: Fetch) -> Grid:
     """`fetch` gives the bytes of a file beside the header."""
     rate_hz, frames, signals = _parse(header)
     if len({signal.per_frame for signal in signals}) > 1:
@@ -80,7 +80,7 @@ def open_record(header: bytes, fetch: Fetch) -> Table:
         channels += _read_file(fetch(file), together, frames, room)
     samples = min(map(len, channels))
     values = np.stack([channel[:samples] for channel in channels])
-    return SignalTable([signal.name for signal in signals], values, rate_hz * signals[0].per_frame)
+    return SignalGrid([signal.name for signal in signals], values, rate_hz * signals[0].per_frame)
 
 
 def signal_files(header: bytes) -> list[str]:

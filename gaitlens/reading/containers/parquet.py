@@ -1,4 +1,4 @@
-"""A Parquet file as a `Table`."""
+"""A Parquet file as a `Grid`."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,9 +9,9 @@ from pyarrow import parquet, types
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.reading.tables.cells import as_floats, clock_seconds, kind_of, to_number
-from gaitlens.reading.tables.table import MOST_COLUMNS, MOST_ROWS
-from gaitlens.reading.tables.unpack import MOST_UNPACKED_BYTES, too_large
+from gaitlens.reading.containers.cells import as_floats, clock_seconds, kind_of, to_number
+from gaitlens.reading.containers.grid import MOST_COLUMNS, MOST_ROWS
+from gaitlens.reading.containers.unpack import MOST_UNPACKED_BYTES, too_large
 
 _TICKS_PER_S = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
@@ -27,7 +27,7 @@ def _refusing_damage() -> Iterator[None]:
         raise RefusalError("truncated", message, 400) from None
 
 
-class ParquetTable:
+class ParquetGrid:
     def __init__(self, content: bytes) -> None:
         with _refusing_damage():
             file = parquet.ParquetFile(pa.BufferReader(content))

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gaitlens.errors import RefusalError
+from gaitlens.reading.containers import Grid
+from gaitlens.reading.containers.unpack import MOST_SENT_BYTES, load, too_large
 from gaitlens.reading.readers import wfdb
-from gaitlens.reading.tables import Table
-from gaitlens.reading.tables.unpack import MOST_SENT_BYTES, load, too_large
 
 
-def open_beside(header: bytes, path: Path | None) -> tuple[Table, bytes]:
+def open_beside(header: bytes, path: Path | None) -> tuple[Grid, bytes]:
     """The record's signals, and all of its bytes."""
     if path is None:
         raise RefusalError(
@@ -31,7 +31,7 @@ def open_beside(header: bytes, path: Path | None) -> tuple[Table, bytes]:
     return wfdb.open_record(header, fetch), b"".join(parts)
 
 
-def open_zipped(content: bytes) -> Table | None:
+def open_zipped(content: bytes) -> Grid | None:
     """None unless this is a zip with a WFDB header."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))

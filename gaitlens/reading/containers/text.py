@@ -1,4 +1,4 @@
-"""Delimited text as a `Table`: pyarrow where the file is tidy, line by line where it is not."""
+"""Delimited text as a `Grid`: pyarrow where the file is tidy, line by line where it is not."""
 
 import math
 from array import array
@@ -10,14 +10,14 @@ from pyarrow import csv
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.reading.tables.cells import as_floats, clock_seconds, kind_of, to_number
-from gaitlens.reading.tables.dialect import LINE, find_dialect, is_comment, split, to_ascii_compatible
-from gaitlens.reading.tables.table import MOST_ROWS
+from gaitlens.reading.containers.cells import as_floats, clock_seconds, kind_of, to_number
+from gaitlens.reading.containers.dialect import LINE, find_dialect, is_comment, split, to_ascii_compatible
+from gaitlens.reading.containers.grid import MOST_ROWS
 
 _MOST_FOOTER_LINES = 20
 
 
-class TextTable:
+class TextGrid:
     def __init__(self, content: bytes, decimal: str | None) -> None:
         self._content = to_ascii_compatible(content)
         self._dialect = find_dialect(self._content, decimal)

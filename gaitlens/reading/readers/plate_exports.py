@@ -1,4 +1,4 @@
-"""Tables of force plates: OpenSim .mot and .sto, and the text exports of treadmills and motion capture."""
+"""Force plates as text: OpenSim .mot and .sto, and the text exports of treadmills and motion capture."""
 
 import re
 from collections import Counter
@@ -6,37 +6,37 @@ from collections import Counter
 import numpy as np
 
 from gaitlens.arrays import Floats
+from gaitlens.reading.containers import Grid
+from gaitlens.reading.containers.grid import bare_name
 from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers.columns import find_time, read_timed
 from gaitlens.reading.readers.plate_names import plate_channel
 from gaitlens.reading.readers.plates import Plate
-from gaitlens.reading.tables import Table
-from gaitlens.reading.tables.columns import find_time, read_timed
-from gaitlens.reading.tables.table import bare_name
 
 # A plate's (number, foot, repeat of the same names) -> (quantity, axis) -> column.
 Columns = dict[tuple[int | None, int | None, int], dict[tuple[str, str], int]]
 
 
-def recognises(table: Table) -> bool:
+def recognises(grid: Grid) -> bool:
     """One force with a side in its name could be an insole's, and is left to the plain reader, unless it is Fy."""
-    plates = _find(table)[1]
+    plates = _find(grid)[1]
     return any(
         foot is None or len(columns) > 1 or ("force", "y") in columns for (_, foot, _), columns in plates.items()
     )
 
 
-def format_of(table: Table) -> str:
-    return "opensim" if any(bare_name(row[0]) == "endheader" for row in table.header) else "force_plates"
+def format_of(grid: Grid) -> str:
+    return "opensim" if any(bare_name(row[0]) == "endheader" for row in grid.header) else "force_plates"
 
 
-def read_plates(table: Table, options: ReadOptions) -> tuple[Floats, list[Plate]]:
+def read_plates(grid: Grid, options: ReadOptions) -> tuple[Floats, list[Plate]]:
     """The times, and the plates in the order in which left and right are assumed."""
-    names, found = _find(table)
+    names, found = _find(grid)
     wanted = [i for columns in found.values() for i in columns.values()]
-    time = find_time(table, names, options)
+    time = find_time(grid, names, options)
     if time is None and options.sample_rate_hz is None:
-        options = options.model_copy(update={"sample_rate_hz": _stated_rate_hz(table)})
-    time_s, values = read_timed(table, time, wanted, options)
+        options = options.model_copy(update={"sample_rate_hz": _stated_rate_hz(grid)})
+    time_s, values = read_timed(grid, time, wanted, options)
     read, absent = dict(zip(wanted, values, strict=True)), np.zeros(len(time_s))
 
     def vector(columns: dict[tuple[str, str], int], quantity: str) -> Floats:
@@ -54,16 +54,16 @@ def read_plates(table: Table, options: ReadOptions) -> tuple[Floats, list[Plate]
     return time_s, plates
 
 
-def _find(table: Table) -> tuple[list[str], Columns]:
+def _find(grid: Grid) -> tuple[list[str], Columns]:
     """The header's row that names the channels, and their columns."""
-    for at in range(len(table.header) - 1, max(len(table.header) - 4, -1), -1):
+    for at in range(len(grid.header) - 1, max(len(grid.header) - 4, -1), -1):
         plates: Columns = {}
-        names, seen, titled_foot = table.header[at], Counter[object](), None
+        names, seen, titled_foot = grid.header[at], Counter[object](), None
         for i, name in enumerate(names):
             # A row above may name each plate once, over its first column.
-            if at and (title := table.header[at - 1][i]):
+            if at and (title := grid.header[at - 1][i]):
                 titled_foot = _foot_in(title)
-            channel = plate_channel(name) if i in table.numeric else None
+            channel = plate_channel(name) if i in grid.numeric else None
             if channel and channel.quantity != "moment":
                 foot = titled_foot if channel.foot is None and channel.number is None else channel.foot
                 key = (channel.number, foot, seen[channel, foot])
@@ -80,9 +80,9 @@ def _foot_in(title: str) -> int | None:
     return sides[0] if len(sides) == 1 else None
 
 
-def _stated_rate_hz(table: Table) -> float | None:
+def _stated_rate_hz(grid: Grid) -> float | None:
     """Vicon Nexus writes it under the word Devices, and Qualisys beside FREQUENCY."""
-    for above, row in zip([[""], *table.header], table.header, strict=False):
+    for above, row in zip([[""], *grid.header], grid.header, strict=False):
         cell = row[0] if bare_name(above[0]) == "devices" else row[1] if bare_name(row[0]) == "frequency" else ""
         if re.fullmatch(r"[1-9][0-9]{1,4}(?:[.,][0-9]+)?", cell):
             return float(cell.replace(",", "."))

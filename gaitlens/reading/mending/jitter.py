@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaitlens.arrays import Floats, Ints
-from gaitlens.reading.stamps import Notes, rough_step
+from gaitlens.reading.mending.stamps import Notes, rough_step
 
 _LEAST_SAMPLES = 50
 _SHORT_STEP = 0.7  # of the mean step

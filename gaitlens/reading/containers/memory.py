@@ -1,4 +1,4 @@
-"""Named arrays as a `Table`."""
+"""Named arrays as a `Grid`."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.reading.clocks import clock_from_rate
+from gaitlens.reading.mending.clocks import clock_from_rate
 
 
-class ArrayTable:
+class ArrayGrid:
     def __init__(self, columns: Mapping[str, Sequence[float | None]]) -> None:
         if len({len(values) for values in columns.values()}) != 1:
             raise RefusalError("bad_arrays", "Give at least one channel, and the same number of samples in each.")
@@ -21,7 +21,7 @@ class ArrayTable:
         return self._values[list(columns)]
 
 
-class SignalTable:
+class SignalGrid:
     """Evenly sampled channels (channels, samples), numbered from 1, with their times as a last column."""
 
     def __init__(self, names: Sequence[str], values: Floats, rate_hz: float) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
-from gaitlens.reading.jitter import remove_jitter
-from gaitlens.reading.stamps import LONGEST_DELAY_S, Notes, put_in_order
+from gaitlens.reading.mending.jitter import remove_jitter
+from gaitlens.reading.mending.stamps import LONGEST_DELAY_S, Notes, put_in_order
 
 # Device clocks run a little fast or slow, and times are printed rounded.
 RATE_TOLERANCE = 0.02

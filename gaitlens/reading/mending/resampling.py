@@ -8,7 +8,7 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Mask, runs
 from gaitlens.errors import RefusalError
-from gaitlens.reading.clocks import LARGEST_VALUE, RATE_TOLERANCE, Track, no_samples, no_signal
+from gaitlens.reading.mending.clocks import LARGEST_VALUE, RATE_TOLERANCE, Track, no_samples, no_signal
 
 LONGEST_RECORDING_S = 3600
 SHORTEST_RECORDING_S = 1.0

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from gaitlens.batch import archives
 from gaitlens.errors import RefusalError
+from gaitlens.reading.containers.unpack import MOST_SENT_BYTES, too_large
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import read
-from gaitlens.reading.readers.records import is_header_name, zip_record
 from gaitlens.reading.readers.wfdb import MOST_HEADER_BYTES, signal_files
+from gaitlens.reading.readers.wfdb_files import is_header_name, zip_record
 from gaitlens.reading.recording import Recording
-from gaitlens.reading.tables.unpack import MOST_SENT_BYTES, too_large
 
 # A header does not name these: stride tables, annotations and viewer settings.
 _COMPANION_SUFFIXES = (".ts", ".atr", ".xws")

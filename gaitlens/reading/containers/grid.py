@@ -10,7 +10,7 @@ MOST_COLUMNS = 1024
 MOST_ROWS = 7_300_000  # an hour at 2,000 Hz
 
 
-class Table(Protocol):
+class Grid(Protocol):
     """`header` is the rows above the data, each padded to `width`. It may hold names: never quote it."""
 
     header: list[list[str]]

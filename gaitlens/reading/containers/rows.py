@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.tables.cells import find_decimal, kind_of, to_number
-from gaitlens.reading.tables.dialect import decode, to_ascii_compatible
-from gaitlens.reading.tables.unpack import unpack
+from gaitlens.reading.containers.cells import find_decimal, kind_of, to_number
+from gaitlens.reading.containers.dialect import decode, to_ascii_compatible
+from gaitlens.reading.containers.unpack import unpack
 
 # For each column to read: None for numbers, or else its known categories, which may be none.
 Wanted = Mapping[str, Collection[Any] | None]
@@ -32,7 +32,7 @@ def read_rows(path: Path, wanted: Wanted, decimal: str | None = None, sheet: int
     if content.startswith(b"PAR1"):
         return _from_parquet(content, wanted)
     if content.startswith(b"PK"):
-        from gaitlens.reading.tables.workbook import sheet_as_text  # openpyxl is slow to import
+        from gaitlens.reading.containers.workbook import sheet_as_text  # openpyxl is slow to import
 
         return _from_text(sheet_as_text(content, sheet), wanted, decimal, quoting=csv.QUOTE_NONE)
     content = to_ascii_compatible(content, "file of rows")

@@ -4,8 +4,8 @@ import csv
 from collections.abc import Iterator
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.tables.dialect import DELIMITERS, decode, to_ascii_compatible
-from gaitlens.reading.tables.table import bare_name
+from gaitlens.reading.containers.dialect import DELIMITERS, decode, to_ascii_compatible
+from gaitlens.reading.containers.grid import bare_name
 
 # Only a title comes before the header.
 _MOST_TITLE_LINES = 200

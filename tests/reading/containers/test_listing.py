@@ -1,8 +1,8 @@
 import pytest
 
 from gaitlens import RefusalError
-from gaitlens.reading.tables.listing import read_listing
-from gaitlens.reading.tables.unpack import load
+from gaitlens.reading.containers.listing import read_listing
+from gaitlens.reading.containers.unpack import load
 from gaitlens.training.datasets import read_cohort_list
 
 

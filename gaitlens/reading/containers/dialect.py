@@ -6,9 +6,9 @@ import re
 from dataclasses import dataclass
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.tables.cells import Kind, find_decimal, kind_of
-from gaitlens.reading.tables.table import MOST_COLUMNS
-from gaitlens.reading.tables.unpack import RECORDING
+from gaitlens.reading.containers.cells import Kind, find_decimal, kind_of
+from gaitlens.reading.containers.grid import MOST_COLUMNS
+from gaitlens.reading.containers.unpack import RECORDING
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
 LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|$)")

@@ -1,4 +1,4 @@
-"""Finding a table's columns by name, and reading its time column."""
+"""Finding a grid's columns by name, and reading its time column."""
 
 import re
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.reading.clocks import clock_from_rate
+from gaitlens.reading.containers.grid import Grid, bare_name
+from gaitlens.reading.mending.clocks import clock_from_rate
+from gaitlens.reading.mending.stamps import rough_step
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.stamps import rough_step
-from gaitlens.reading.tables.table import Table, bare_name
 
 _UNITS = {
     "s": (1.0, "s|secs?|seconds?"),
@@ -24,27 +24,27 @@ _TIME = re.compile(
 _TYPICAL_STEP_S = 0.003
 
 
-def find_named(table: Table, name: str, option: str) -> int:
+def find_named(grid: Grid, name: str, option: str) -> int:
     """The column that a user named or numbered."""
     for key in (lambda text: text.strip().casefold(), bare_name):
-        for row in reversed(table.header):
+        for row in reversed(grid.header):
             found = [i for i, cell in enumerate(row) if key(cell) == key(name) and key(name) and not cell.isdigit()]
             if len(found) == 1:
                 return found[0]
-    if re.fullmatch(r"\s*[0-9]{1,4}\s*", name) and 1 <= int(name) <= table.width:
+    if re.fullmatch(r"\s*[0-9]{1,4}\s*", name) and 1 <= int(name) <= grid.width:
         return int(name) - 1
     raise RefusalError(
         "unknown_columns",
-        f"{option} does not name exactly one column. Give its name, or a number from 1 to {table.width}.",
+        f"{option} does not name exactly one column. Give its name, or a number from 1 to {grid.width}.",
     )
 
 
-def find_time(table: Table, names: list[str], options: ReadOptions) -> int | None:
+def find_time(grid: Grid, names: list[str], options: ReadOptions) -> int | None:
     if options.time_column is not None:
-        return find_named(table, options.time_column, "--time-column")
-    named = [i for i in table.numeric if _TIME.fullmatch(bare_name(names[i]))]
+        return find_named(grid, options.time_column, "--time-column")
+    named = [i for i in grid.numeric if _TIME.fullmatch(bare_name(names[i]))]
     # Exports often stamp each row to the whole second beside a finer column of their own.
-    found = [i for i in named if i not in table.clocks] or named or table.clocks
+    found = [i for i in named if i not in grid.clocks] or named or grid.clocks
     if len(found) > 1:
         numbers = " and ".join(str(i + 1) for i in found[:2])
         raise RefusalError("ambiguous_columns", f"Columns {numbers} both look like time. Choose with --time-column.")
@@ -55,18 +55,18 @@ def counts_rows(values: Floats) -> bool:
     return len(values) > 2 and bool((np.diff(values[:100].clip(-1e30, 1e30)) == 1).all())
 
 
-def read_timed(table: Table, time: int | None, columns: list[int], options: ReadOptions) -> tuple[Floats, Floats]:
+def read_timed(grid: Grid, time: int | None, columns: list[int], options: ReadOptions) -> tuple[Floats, Floats]:
     """The times in seconds (samples,) and the columns' values (columns, samples)."""
     if time is None:
-        values = table.read(columns)
+        values = grid.read(columns)
         return clock_from_rate(None, options.sample_rate_hz, values.shape[1]), values
-    read = table.read([time, *columns])
-    return to_seconds(table, time, read[0], options), read[1:]
+    read = grid.read([time, *columns])
+    return to_seconds(grid, time, read[0], options), read[1:]
 
 
-def to_seconds(table: Table, column: int, time: Floats, options: ReadOptions) -> Floats:
+def to_seconds(grid: Grid, column: int, time: Floats, options: ReadOptions) -> Floats:
     time = np.where(np.abs(time) < 1e30, time, np.nan)
-    unit = "s" if column in table.clocks else options.time_unit or _stated_unit(table, column)
+    unit = "s" if column in grid.clocks else options.time_unit or _stated_unit(grid, column)
     if unit is None and counts_rows(time):
         if options.sample_rate_hz is None:
             raise RefusalError(
@@ -82,8 +82,8 @@ def to_seconds(table: Table, column: int, time: Floats, options: ReadOptions) ->
     return clock_from_rate(time * _UNITS[unit][0], options.sample_rate_hz, len(time))
 
 
-def _stated_unit(table: Table, column: int) -> str | None:
-    for row in table.header[:-3:-1]:
+def _stated_unit(grid: Grid, column: int) -> str | None:
+    for row in grid.header[:-3:-1]:
         words = re.findall(r"[^\W\d_]+", row[column][:200].casefold())
         if words and (len(words) == 1 or _TIME.fullmatch(bare_name(row[column]))):
             for unit, (_, pattern) in _UNITS.items():

@@ -10,8 +10,8 @@ from typing import Any
 import openpyxl
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.tables.table import MOST_COLUMNS
-from gaitlens.reading.tables.unpack import MOST_UNPACKED_BYTES, too_large
+from gaitlens.reading.containers.grid import MOST_COLUMNS
+from gaitlens.reading.containers.unpack import MOST_UNPACKED_BYTES, too_large
 
 _EXCEL_ROWS = 2**20
 # Everything but the sheets is loaded whole, at many times its size.
