@@ -7,8 +7,8 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.bundles.manifest import ModelSpec
+from gaitlens.converters.estimators import export_estimator_graph
 from gaitlens.converters.input_map import with_input_map
-from gaitlens.converters.tabular import export_table_graph
 from gaitlens.signals.catalogue import BY_NAME
 from gaitlens.training.fuzzy import model_of, rule_base_of
 
@@ -66,5 +66,5 @@ def align_model(
     model.widths_ = np.where(spec.rule_base.has_condition(), model.widths_ / own.scale, model.widths_)
     base = rule_base_of(model)
     return spec.model_copy(update={"rule_base": base}), {
-        spec.file: export_table_graph(model_of(base)).SerializeToString()
+        spec.file: export_estimator_graph(model_of(base)).SerializeToString()
     }

@@ -1,7 +1,7 @@
 """Trained model -> ONNX. Importing this teaches `skl2onnx.to_onnx` the two fuzzy estimators."""
 
 from gaitlens.converters import it2_fnn, ml_it2_felm
-from gaitlens.converters.tabular import register
+from gaitlens.converters.estimators import register
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
 
 register(IT2FNNClassifier, it2_fnn.build, it2_fnn.output_shapes)

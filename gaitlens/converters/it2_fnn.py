@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gaitlens.converters.estimators import rule_output_shapes
 from gaitlens.converters.graph import Graph
-from gaitlens.converters.tabular import rule_output_shapes
 from gaitlens.models import IT2FNNClassifier
 from gaitlens.models.conditions import has_condition
 

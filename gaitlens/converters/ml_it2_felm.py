@@ -7,8 +7,8 @@ import numpy as np
 import onnx
 
 from gaitlens.arrays import Floats, Mask
+from gaitlens.converters.estimators import rule_output_shapes
 from gaitlens.converters.graph import Graph
-from gaitlens.converters.tabular import rule_output_shapes
 from gaitlens.models import MLIT2FELMClassifier
 from gaitlens.models.ml_it2_felm import LEAST_FIRING, SHARPNESS
 

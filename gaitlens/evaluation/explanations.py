@@ -11,7 +11,7 @@ from gaitlens.explain.shapley import Shap
 from gaitlens.reading.recording import Recording
 from gaitlens.runtime.consensus import Panel
 from gaitlens.runtime.predictors import Observation
-from gaitlens.runtime.predictors.fuzzy import TablePredictor
+from gaitlens.runtime.predictors.fuzzy import FeaturePredictor
 from gaitlens.signals.catalogue import BY_NAME
 from gaitlens.signals.features import compute_features
 from gaitlens.training.examples import halves_of, usable_walk
@@ -28,7 +28,7 @@ def check_explanations(panel: Panel, observation: Observation, recording: Record
     def scores_without(name: ModelName, players: Collection[str]) -> Floats:
         """From the served graph itself, not from the coalitions that gave the values."""
         predictor = panel.predictors[name]
-        if not isinstance(predictor, TablePredictor):
+        if not isinstance(predictor, FeaturePredictor):
             return np.array(
                 [panel.undecided_score(name) if name in players else predictor.score(predictor.run(observation))]
             )

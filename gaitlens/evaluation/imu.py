@@ -10,7 +10,7 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Ints
 from gaitlens.bundles.manifest import ImuTask
-from gaitlens.converters.tabular import export_table_graph
+from gaitlens.converters.estimators import export_estimator_graph
 from gaitlens.errors import RefusalError
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.movement import label_phases
@@ -50,7 +50,7 @@ def _leave_one_out(_: object, folder: Path, task: ImuTask, variant: str, seed: i
             fit_variant(task, variant, rows, classes, seed),
             [trial for trial in trials if trial.person == person],
         )
-        graph = OnnxGraph(export_table_graph(model, explain="scores", precision="single").SerializeToString())
+        graph = OnnxGraph(export_estimator_graph(model, explain="scores", precision="single").SerializeToString())
         for name, alter in conditions.items():
             said = _predict(task, graph, [alter(trial.values) for trial in unseen])
             accuracy[name].append(float(np.mean(said == np.concatenate([trial.labels for trial in unseen]))))

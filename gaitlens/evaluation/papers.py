@@ -11,7 +11,7 @@ from gaitlens.models import IT2FNNClassifier
 from gaitlens.models.it2_fnn import PAPER_SETTINGS
 from gaitlens.signals.catalogue import PAPER_FEATURES
 from gaitlens.training.cohort import can_learn_stages
-from gaitlens.training.examples import Example, feature_table
+from gaitlens.training.examples import Example, feature_matrix
 from gaitlens.training.jobs import Job
 from gaitlens.training.metrics import auc
 from gaitlens.training.splits import deal_folds, split
@@ -44,7 +44,7 @@ def paper_jobs(seed: int) -> dict[str, Job[Rows]]:
 
 def _paper_table(examples: Sequence[Example]) -> tuple[np.ndarray, ...]:
     """The features, and each walk's class, study and person."""
-    table = feature_table(examples, PAPER_FEATURES, "diagnosis", crops=False)
+    table = feature_matrix(examples, PAPER_FEATURES, "diagnosis", crops=False)
     return table.values, table.classes, *(np.array([getattr(p, key) for p in table.people]) for key in ("study", "id"))
 
 

@@ -13,9 +13,9 @@ from gaitlens.reading.recording import RATE_HZ, Layout, Recording
 from gaitlens.runtime.pipeline import Assessed, Pipeline
 from gaitlens.runtime.predictors import Observation
 from gaitlens.signals.catalogue import model_inputs
-from gaitlens.signals.devices import random_device
+from gaitlens.signals.simulated_insoles import random_device
 from gaitlens.signals.walk import Walk
-from gaitlens.training.examples import Example, feature_table, own_generator
+from gaitlens.training.examples import Example, feature_matrix, own_generator
 from gaitlens.training.fitting import Fit, fit_bundle
 from gaitlens.training.probabilities import fit_score_map
 from gaitlens.training.settings import SIMULATED_SHARE, Settings
@@ -42,7 +42,7 @@ class _Judge:
     def __init__(self, fit: Fit, training: Sequence[Example], layout: Layout, settings: Settings) -> None:
         self.pipeline, self.layout, self.settings = Pipeline(fit.bundle), layout, settings
         self.panel, self.models = self.pipeline.panels[layout]["diagnosis"], fit.models[layout, "diagnosis"]
-        table = feature_table(training, model_inputs(layout), "diagnosis", simulated_share=SIMULATED_SHARE)
+        table = feature_matrix(training, model_inputs(layout), "diagnosis", simulated_share=SIMULATED_SHARE)
         self.inputs, self.teacher = table.names, Teacher(table, settings.fuzzy[layout, "diagnosis"].teacher_penalty)
         unseen = fit.unseen[layout, "diagnosis"]
         self.all_models = list(unseen.scores)

@@ -19,9 +19,9 @@ from sklearn.utils import check_random_state
 
 from gaitlens.arrays import Floats, Ints
 from gaitlens.models.conditions import absent_widths, condition_texts, has_condition, rule_texts
+from gaitlens.models.estimators import ClassWeight, FuzzyClassifier, class_mass, in_chunks, solve_ridge
 from gaitlens.models.selection import select_columns
 from gaitlens.models.short_rules import learn_short_rules
-from gaitlens.models.tabular import ClassWeight, FuzzyClassifier, class_mass, in_chunks, solve_ridge
 from gaitlens.models.widths import tuned_widths
 
 PAPER_SETTINGS = {

@@ -15,7 +15,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics.pairwise import euclidean_distances
 
 from gaitlens.arrays import Floats, Ints
-from gaitlens.models.tabular import ClassWeight, FuzzyClassifier, in_chunks, solve_ridge
+from gaitlens.models.estimators import ClassWeight, FuzzyClassifier, in_chunks, solve_ridge
 
 # The paper's network for walking activities.
 PAPER_SETTINGS = {

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from gaitlens.arrays import Floats, Ints
-from gaitlens.models.tabular import balance
+from gaitlens.models.estimators import balance
 from gaitlens.reading.recording import RATE_HZ
-from gaitlens.signals import devices
+from gaitlens.signals import simulated_insoles
 
 # The scale of drift and noise, which a simulated device gives as shares of a sensor's usual peak.
 _USUAL_PEAK_BW = 0.4
@@ -55,7 +55,7 @@ class LabelledWindows:
 
 
 def on_other_devices(crops_bw: Tensor, noise: Tensor, rng: np.random.Generator) -> Tensor:
-    """What `signals.devices` does to one walk, for crops (n, feet, 8, samples) at once. `noise` is standard normal.
+    """`simulated_insoles` for crops (n, feet, 8, samples) at once. `noise` is standard normal.
 
     The result is in body weights again, as `find_walk` would give it.
     """
@@ -67,14 +67,14 @@ def on_other_devices(crops_bw: Tensor, noise: Tensor, rng: np.random.Generator) 
     def gains(spread: float, shape: tuple[int, int]) -> Tensor:
         return torch.from_numpy(rng.lognormal(0, spread, (count, *shape, 1))).float()
 
-    force = crops_bw.clamp(min=1e-7).log_().mul_(uniform(*devices.POWER_RANGE)).exp_()
-    kept = torch.exp(-1 / (RATE_HZ * uniform(1e-3, devices.MOST_LAG_S)))
+    force = crops_bw.clamp(min=1e-7).log_().mul_(uniform(*simulated_insoles.POWER_RANGE)).exp_()
+    kept = torch.exp(-1 / (RATE_HZ * uniform(1e-3, simulated_insoles.MOST_LAG_S)))
     for shift in _LAG_SHIFTS:
         force[..., shift:] += kept**shift * force[..., :-shift]
-    both_feet = gains(devices.SENSOR_GAIN_SD, (2, sensors)) * gains(devices.FOOT_GAIN_SD, (2, 1))
+    both_feet = gains(simulated_insoles.SENSOR_GAIN_SD, (2, sensors)) * gains(simulated_insoles.FOOT_GAIN_SD, (2, 1))
     load, own_load = (each.sum(dim=(1, 2, 3), keepdim=True) for each in (force, crops_bw))
     force *= both_feet[:, :feet] / both_feet.mean(dim=(1, 2), keepdim=True) * own_load / load
     # Drift is an offset within a crop, and `find_walk` has taken off its mean over the walk.
-    force += _USUAL_PEAK_BW * uniform(-0.5, 0.5, (feet, sensors)) * uniform(0, devices.MOST_DRIFT)
+    force += _USUAL_PEAK_BW * uniform(-0.5, 0.5, (feet, sensors)) * uniform(0, simulated_insoles.MOST_DRIFT)
     # Smoothing in `find_walk` leaves about half of the noise.
-    return force.addcmul_(noise, _USUAL_PEAK_BW * uniform(0, devices.MOST_NOISE / 2))
+    return force.addcmul_(noise, _USUAL_PEAK_BW * uniform(0, simulated_insoles.MOST_NOISE / 2))

@@ -1,10 +1,10 @@
-"""Charts one line high, for a table's cell. The numbers that they show stand beside them as text."""
+"""Plots one line high, for a table's cell. The numbers that they show stand beside them as text."""
 
 from collections.abc import Iterable
 
 from markupsafe import Markup
 
-from gaitlens.report.drawing import INK, MUTED, PALE_GREY, PALE_TYPICAL, PARKINSONIAN, TYPICAL, Chart, Span
+from gaitlens.report.drawing import INK, MUTED, PALE_GREY, PALE_TYPICAL, PARKINSONIAN, TYPICAL, Plot, Span
 
 _HEIGHT_PX = 18
 _THIN = (0.44, 0.56)
@@ -21,22 +21,22 @@ def push_span(pushes: Iterable[float]) -> Span:
 
 def push_bar(push: float, span: Span, label: str) -> Markup:
     """Rightward is toward parkinsonian. The label is drawn at the bar's end, and is what a screen reader says."""
-    chart = Chart(span, (0, 1), _HEIGHT_PX)
-    chart.bar(0, push, PARKINSONIAN if push > 0 else TYPICAL, _THICK)
-    chart.rule(0, MUTED, y=(-0.25, 1.25))
-    chart.text(push, 0.5, label, "start" if push >= 0 else "end", (4 if push >= 0 else -4, 0))
-    return Markup('<span class="push">{}</span>').format(chart.svg(label))
+    plot = Plot(span, (0, 1), _HEIGHT_PX)
+    plot.bar(0, push, PARKINSONIAN if push > 0 else TYPICAL, _THICK)
+    plot.rule(0, MUTED, y=(-0.25, 1.25))
+    plot.text(push, 0.5, label, "start" if push >= 0 else "end", (4 if push >= 0 else -4, 0))
+    return Markup('<span class="push">{}</span>').format(plot.svg(label))
 
 
 def range_bar(value: float, healthy: Span) -> Markup:
     """The healthy range always takes the middle third, so that a column of these can be read at a glance."""
     low, high = healthy
     place = (value - low) / max(high - low, 1e-12)
-    chart = Chart((-_REACH, 1 + _REACH), (0, 1), _HEIGHT_PX)
-    chart.bar(*chart.x, PALE_GREY, _THIN)
-    chart.bar(0, 1, PALE_TYPICAL, _THICK)
+    plot = Plot((-_REACH, 1 + _REACH), (0, 1), _HEIGHT_PX)
+    plot.bar(*plot.x, PALE_GREY, _THIN)
+    plot.bar(0, 1, PALE_TYPICAL, _THICK)
     if -_REACH <= place <= 1 + _REACH:
-        chart.mark(place, 0.5, "dot", INK)
+        plot.mark(place, 0.5, "dot", INK)
     else:
-        chart.mark(chart.x[place > 0], 0.5, "beyond right" if place > 0 else "beyond left", INK)
-    return chart.svg(None)
+        plot.mark(plot.x[place > 0], 0.5, "beyond right" if place > 0 else "beyond left", INK)
+    return plot.svg(None)

@@ -11,7 +11,7 @@ from gaitlens.report.drawing import (
     PALE_TYPICAL,
     PARKINSONIAN,
     TYPICAL,
-    Chart,
+    Plot,
     Span,
     legend,
     padded,
@@ -36,9 +36,9 @@ def key(outcomes: dict[str, int], healthy: bool = False) -> Markup:
 
 
 def probabilities(values: Values) -> Markup:
-    chart = _histogram(values, np.linspace(0, 1, _BINS + 1), None, 130)
-    chart.x_axis("Probability of parkinsonian gait, at even prior odds", {k / 4: f"{k / 4:.0%}" for k in range(5)})
-    return chart.svg("Histogram of the files' probabilities, by label")
+    plot = _histogram(values, np.linspace(0, 1, _BINS + 1), None, 130)
+    plot.x_axis("Probability of parkinsonian gait, at even prior odds", {k / 4: f"{k / 4:.0%}" for k in range(5)})
+    return plot.svg("Histogram of the files' probabilities, by label")
 
 
 def measure(tallied: Measure, label: str) -> Markup:
@@ -48,13 +48,13 @@ def measure(tallied: Measure, label: str) -> Markup:
     reach = _FAR_OUT_IQRS * (upper - lower)
     healthy = usual_range(tallied)
     low, high = padded([max(every.min(), lower - reach), min(every.max(), upper + reach), *(healthy or ())], 0.05)
-    chart = _histogram(tallied.values, np.linspace(max(low, 0), high, _BINS + 1), healthy, 84)
-    chart.x_axis(ticks=round_ticks(chart.x, 5))
+    plot = _histogram(tallied.values, np.linspace(max(low, 0), high, _BINS + 1), healthy, 84)
+    plot.x_axis(ticks=round_ticks(plot.x, 5))
     if beyond := int((every > high).sum()):
-        chart.text(high, chart.y[1], f"{beyond:,} beyond \u2192", "end", (0, 6), "muted tiny")
+        plot.text(high, plot.y[1], f"{beyond:,} beyond \u2192", "end", (0, 6), "muted tiny")
     if beyond := int((every < low).sum()):
-        chart.text(chart.x[0], chart.y[1], f"\u2190 {beyond:,} beyond", "start", (4, 6), "muted tiny")
-    return chart.svg(f"Histogram of {label}, against the healthy range")
+        plot.text(plot.x[0], plot.y[1], f"\u2190 {beyond:,} beyond", "start", (4, 6), "muted tiny")
+    return plot.svg(f"Histogram of {label}, against the healthy range")
 
 
 def usual_range(tallied: Measure) -> Span | None:
@@ -62,21 +62,21 @@ def usual_range(tallied: Measure) -> Span | None:
     return tallied.ranges.most_common(1)[0][0] if tallied.ranges else None
 
 
-def _histogram(values: Values, edges: Floats, healthy: Span | None, height_px: int) -> Chart:
+def _histogram(values: Values, edges: Floats, healthy: Span | None, height_px: int) -> Plot:
     counts = {
         kind: np.histogram(np.clip(values[kind], edges[0], edges[-1]), edges)[0] for kind in _OUTCOMES if kind in values
     }
     most = 1.15 * float(np.sum(list(counts.values()), axis=0).max())
-    chart = Chart((edges[0], edges[-1]), (0, most), height_px, above_px=6)
+    plot = Plot((edges[0], edges[-1]), (0, most), height_px, above_px=6)
     if healthy:
-        chart.boxes(*healthy, 0, most, PALE_TYPICAL)
+        plot.boxes(*healthy, 0, most, PALE_TYPICAL)
     floor = np.zeros(_BINS)
     for kind, count in counts.items():
         filled = count > 0
-        chart.boxes(
+        plot.boxes(
             edges[:-1][filled], edges[1:][filled], floor[filled], (floor + count)[filled], _OUTCOMES[kind][1], "#fff"
         )
         floor = floor + count
     ticks = round_ticks((0, most), height_px // 25)
-    chart.y_axis("Files", {at: f"{at:.0f}" for at in ticks if float(at).is_integer()})
-    return chart
+    plot.y_axis("Files", {at: f"{at:.0f}" for at in ticks if float(at).is_integer()})
+    return plot

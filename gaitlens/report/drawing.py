@@ -1,6 +1,6 @@
-"""Charts as inline SVG, which report.css styles.
+"""Plots as inline SVG, which report.css styles.
 
-Across, a chart is laid out in percent and down in pixels, so it fills any width while its text keeps its size.
+Across, a plot is laid out in percent and down in pixels, so it fills any width while its text keeps its size.
 It has no `style` attribute, which the page's content security policy would refuse.
 """
 
@@ -52,7 +52,7 @@ _GRID = 4000
 _TICK_PX, _TICK_LABELS_PX, _AXIS_TITLE_PX = 4, 22, 20
 
 
-class Chart:
+class Plot:
     """One plot. `x` and `y` are the values at its left and right, and its bottom and top.
 
     Lines, bands and boxes are cut at its edges and lie under the bars, rules, marks and text, which are not cut.
@@ -147,7 +147,7 @@ class Chart:
         self._classes.append("with-y")
 
     def svg(self, alt: str | None) -> Markup:
-        """`alt` is what a screen reader says instead. None hides a chart that repeats the text beside it."""
+        """`alt` is what a screen reader says instead. None hides a plot that repeats the text beside it."""
         role = 'aria-hidden="true"' if alt is None else f'role="img" aria-label="{escape(alt)}"'
         height_px = self._above_px + self._height_px + self._below_px
         plot = "".join(self._outlines) and (

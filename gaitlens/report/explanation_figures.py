@@ -11,7 +11,7 @@ from gaitlens.explain.rules import Rule, RuleBase, quantity
 from gaitlens.explain.wording import percent
 from gaitlens.reading.recording import SENSOR_PLACES
 from gaitlens.report import drawing
-from gaitlens.report.drawing import INK, PALE_GREY, PALE_PARKINSONIAN, PALE_TYPICAL, PARKINSONIAN, TYPICAL, Chart, Span
+from gaitlens.report.drawing import INK, PALE_GREY, PALE_PARKINSONIAN, PALE_TYPICAL, PARKINSONIAN, TYPICAL, Plot, Span
 from gaitlens.signals.catalogue import BY_NAME
 
 # The share of the scale that a zone's name needs on a phone.
@@ -20,39 +20,39 @@ _DEEPEST_DB = 10
 
 
 def probability_scale(probability: float, zone: Span) -> Markup:
-    chart = Chart((0, 1), (0, 1), 20, above_px=11)
+    plot = Plot((0, 1), (0, 1), 20, above_px=11)
     zones = (
         ("typical", 0, zone[0], PALE_TYPICAL),
         ("inconclusive", *zone, PALE_GREY),
         ("parkinsonian", zone[1], 1, PALE_PARKINSONIAN),
     )
     for _, low, high, colour in zones:
-        chart.bar(low, high, colour)
+        plot.bar(low, high, colour)
     for name, low, high, _ in zones:
         # Where a zone is narrow, the outer names reach into the next one.
         if name == "typical":
-            chart.text(low, 0.5, name, "start", (6, 0))
+            plot.text(low, 0.5, name, "start", (6, 0))
         elif name == "parkinsonian":
-            chart.text(high, 0.5, name, "end", (-6, 0))
+            plot.text(high, 0.5, name, "end", (-6, 0))
         elif min(high, 1 - _NAMED_ZONE) - max(low, _NAMED_ZONE / 2) > _NAMED_ZONE:
-            chart.text((min(high, 1 - _NAMED_ZONE) + max(low, _NAMED_ZONE / 2)) / 2, 0.5, name)
-    chart.mark(probability, 0.85, "pointer", INK)
-    chart.x_axis(ticks={edge: f"{edge:.0%}" for edge in (0, 0.25, 0.5, 0.75, 1)})
-    return chart.svg(f"{percent(probability)}, where {percent(zone[0])} to {percent(zone[1])} is inconclusive")
+            plot.text((min(high, 1 - _NAMED_ZONE) + max(low, _NAMED_ZONE / 2)) / 2, 0.5, name)
+    plot.mark(probability, 0.85, "pointer", INK)
+    plot.x_axis(ticks={edge: f"{edge:.0%}" for edge in (0, 0.25, 0.5, 0.75, 1)})
+    return plot.svg(f"{percent(probability)}, where {percent(zone[0])} to {percent(zone[1])} is inconclusive")
 
 
 def firing_bar(rule: Rule) -> Markup:
-    chart = Chart((0, 1), (0, 1), 9)
+    plot = Plot((0, 1), (0, 1), 9)
     for end, colour in ((1, PALE_GREY), (rule.firing_upper, drawing.MID_TYPICAL), (rule.firing_lower, INK)):
-        chart.bar(0, end, colour)
-    return chart.svg(None)
+        plot.bar(0, end, colour)
+    return plot.svg(None)
 
 
 @dataclass(frozen=True)
 class FuzzySet:
     caption: str
     weakest: bool
-    chart: Markup
+    plot: Markup
 
 
 def fuzzy_sets(rule: Rule, base: RuleBase, values: Mapping[str, float]) -> list[FuzzySet]:
@@ -64,15 +64,15 @@ def fuzzy_sets(rule: Rule, base: RuleBase, values: Mapping[str, float]) -> list[
             continue
         feature, low, high = BY_NAME[name], base.limits[0][j], base.limits[1][j]
         weakest = rule.limited_by is not None and rule.limited_by.feature == name
-        chart = Chart((low, high), (0, 1.04), 42, above_px=4)
-        across = np.linspace(*chart.x, 40)
+        plot = Plot((low, high), (0, 1.04), 42, above_px=4)
+        across = np.linspace(*plot.x, 40)
         lower, upper = (np.exp(-0.5 * ((across - base.centres[i][j]) / each[i][j]) ** 2) for each in base.widths)
-        chart.band(across, lower, upper, PALE_TYPICAL, TYPICAL)
-        chart.x_axis(ticks={})
-        chart.text(chart.x[0], 0, f"\u2264 {quantity(low, feature.unit)}", "start", (0, 11), "muted tiny")
-        chart.text(chart.x[1], 0, f"\u2265 {quantity(high, feature.unit)}", "end", (0, 11), "muted tiny")
-        chart.rule(min(max(value, low), high), PARKINSONIAN if weakest else INK, 2.5)
-        sets.append(FuzzySet(f"{feature.label}: {quantity(value, feature.unit)}", weakest, chart.svg(None)))
+        plot.band(across, lower, upper, PALE_TYPICAL, TYPICAL)
+        plot.x_axis(ticks={})
+        plot.text(plot.x[0], 0, f"\u2264 {quantity(low, feature.unit)}", "start", (0, 11), "muted tiny")
+        plot.text(plot.x[1], 0, f"\u2265 {quantity(high, feature.unit)}", "end", (0, 11), "muted tiny")
+        plot.rule(min(max(value, low), high), PARKINSONIAN if weakest else INK, 2.5)
+        sets.append(FuzzySet(f"{feature.label}: {quantity(value, feature.unit)}", weakest, plot.svg(None)))
     return sets
 
 
@@ -105,16 +105,16 @@ def sensors(filters: Sequence[Filter]) -> list[Sensor]:
 def energy_bar(band: Filter) -> Markup:
     """From zero, on the filter's own scale."""
     most = max(band.energy, band.healthy_energy, band.patient_energy, *(band.healthy_range or ()))
-    chart = Chart((0, 1.04 * most or 1), (0, 1), 18)
-    chart.bar(*chart.x, PALE_GREY, (0.44, 0.56))
+    plot = Plot((0, 1.04 * most or 1), (0, 1), 18)
+    plot.bar(*plot.x, PALE_GREY, (0.44, 0.56))
     healthy = ""
     if band.healthy_range:
-        chart.bar(*band.healthy_range, PALE_TYPICAL)
+        plot.bar(*band.healthy_range, PALE_TYPICAL)
         healthy = "healthy range {:.2g} to {:.2g}; ".format(*band.healthy_range)
-    chart.mark(band.healthy_energy, 0.5, "square", TYPICAL)
-    chart.mark(band.patient_energy, 0.5, "triangle", PARKINSONIAN)
-    chart.mark(band.energy, 0.5, "dot", INK)
-    return chart.svg(f"{healthy}representatives: healthy {band.healthy_energy:.2g}, patient {band.patient_energy:.2g}")
+    plot.mark(band.healthy_energy, 0.5, "square", TYPICAL)
+    plot.mark(band.patient_energy, 0.5, "triangle", PARKINSONIAN)
+    plot.mark(band.energy, 0.5, "dot", INK)
+    return plot.svg(f"{healthy}representatives: healthy {band.healthy_energy:.2g}, patient {band.patient_energy:.2g}")
 
 
 def energy_legend(with_range: bool) -> Markup:

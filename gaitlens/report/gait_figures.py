@@ -14,7 +14,7 @@ from gaitlens.report.drawing import (
     PALE_TYPICAL,
     PARKINSONIAN,
     TYPICAL,
-    Chart,
+    Plot,
     Span,
     legend,
     padded,
@@ -42,26 +42,26 @@ def mean_cycles(walk: Walk, band_bw: Sequence[Sequence[float]]) -> dict[str, Mar
     totals = walk.totals_only()
     cycles_bw = {name: totals.cycles_bw(foot)[0].mean(axis=1) for foot, name in enumerate(FEET)}
     top_bw = 1.05 * max(*band_bw[2], *(cycle.max() for cycle in cycles_bw.values()))
-    cycle_pct, charts = np.arange(CYCLE_POINTS) + 0.5, {}
+    cycle_pct, plots = np.arange(CYCLE_POINTS) + 0.5, {}
     for name, cycle_bw in cycles_bw.items():
-        chart = Chart((0, 100), (0, top_bw), 170, above_px=6)
-        chart.band(cycle_pct, band_bw[0], band_bw[2], PALE_TYPICAL)
-        chart.line(cycle_pct, cycle_bw, INK, 2.5)
-        chart.x_axis(ticks={})
-        chart.y_axis("Force (body weights)")
-        charts[name] = chart.svg(f"The {name} foot's mean gait cycle over the healthy range")
-    return charts
+        plot = Plot((0, 100), (0, top_bw), 170, above_px=6)
+        plot.band(cycle_pct, band_bw[0], band_bw[2], PALE_TYPICAL)
+        plot.line(cycle_pct, cycle_bw, INK, 2.5)
+        plot.x_axis(ticks={})
+        plot.y_axis("Force (body weights)")
+        plots[name] = plot.svg(f"The {name} foot's mean gait cycle over the healthy range")
+    return plots
 
 
 def similarity_by_part(scores: Sequence[float]) -> Markup:
-    chart = Chart((0, 100), (0, 1), 44, above_px=24)
+    plot = Plot((0, 100), (0, 1), 44, above_px=24)
     starts = np.linspace(0, 100, len(scores), endpoint=False)
-    chart.boxes(starts + 0.6, starts + 100 / len(scores) - 0.6, 0, scores, PALE_TYPICAL, TYPICAL)
+    plot.boxes(starts + 0.6, starts + 100 / len(scores) - 0.6, 0, scores, PALE_TYPICAL, TYPICAL)
     for start, score in zip(starts, scores, strict=True):
-        chart.text(start + 50 / len(scores), score, f"{score:.2f}".removeprefix("0"), shift_px=(0, -7), look="tiny")
-    chart.x_axis("Gait cycle from heel strike (%)")
-    chart.y_axis("Similarity", {0: "0", 1: "1"})
-    return chart.svg(f"Similarity in each tenth of the cycle: {', '.join(f'{score:.2f}' for score in scores)}")
+        plot.text(start + 50 / len(scores), score, f"{score:.2f}".removeprefix("0"), shift_px=(0, -7), look="tiny")
+    plot.x_axis("Gait cycle from heel strike (%)")
+    plot.y_axis("Similarity", {0: "0", 1: "1"})
+    return plot.svg(f"Similarity in each tenth of the cycle: {', '.join(f'{score:.2f}' for score in scores)}")
 
 
 def trace(walk: Walk, start_s: float) -> Markup:
@@ -70,27 +70,27 @@ def trace(walk: Walk, start_s: float) -> Markup:
     from_s = max(min(min(foot.strike_s[0] for foot in walk.found) - 1, duration_s - _CLOSE_UP_S), 0)
     shown = np.arange(int(from_s * RATE_HZ), min(int((from_s + _CLOSE_UP_S) * RATE_HZ), walk.gap.size))
     time_s, forces_bw = start_s + shown / RATE_HZ, np.where(walk.gap[shown], np.nan, walk.total_bw[:, shown])
-    chart = Chart((time_s[0], time_s[-1]), (-0.01, 1.05 * np.nanmax(forces_bw, initial=1)), 130, above_px=6)
+    plot = Plot((time_s[0], time_s[-1]), (-0.01, 1.05 * np.nanmax(forces_bw, initial=1)), 130, above_px=6)
     for foot in walk.found:
         close = ~foot.used & (foot.strike_s < from_s + _CLOSE_UP_S)
-        chart.boxes(start_s + foot.strike_s[close], start_s + foot.end_s[close], *chart.y, PALE_GREY)
-    chart.line(time_s, forces_bw[0], INK, 1.4)
-    chart.line(time_s, forces_bw[1], AMBER, 1.4, dashed=True)
-    chart.x_axis("Time (s)")
-    chart.y_axis("Force (body weights)")
-    return chart.svg("The forces under both feet as the walk begins")
+        plot.boxes(start_s + foot.strike_s[close], start_s + foot.end_s[close], *plot.y, PALE_GREY)
+    plot.line(time_s, forces_bw[0], INK, 1.4)
+    plot.line(time_s, forces_bw[1], AMBER, 1.4, dashed=True)
+    plot.x_axis("Time (s)")
+    plot.y_axis("Force (body weights)")
+    return plot.svg("The forces under both feet as the walk begins")
 
 
 def stride_strip(walk: Walk, start_s: float) -> Markup:
     duration_s = walk.gap.size / RATE_HZ
-    chart = Chart((start_s, start_s + duration_s), (1.5, -0.5), 44, above_px=8)
+    plot = Plot((start_s, start_s + duration_s), (1.5, -0.5), 44, above_px=8)
     edge = "#fff" if duration_s < _PARTED_STRIDES_S else "none"
     for row, foot in enumerate(walk.found):
         for kept, colour in ((foot.used, TYPICAL), (~foot.used, GREY)):
-            chart.boxes(start_s + foot.strike_s[kept], start_s + foot.end_s[kept], row - 0.4, row + 0.4, colour, edge)
-    chart.x_axis("Time in the whole recording (s)")
-    chart.y_axis(ticks={row: name.capitalize() for row, name in enumerate(FEET)})
-    return chart.svg("When the strides used and those left out were taken")
+            plot.boxes(start_s + foot.strike_s[kept], start_s + foot.end_s[kept], row - 0.4, row + 0.4, colour, edge)
+    plot.x_axis("Time in the whole recording (s)")
+    plot.y_axis(ticks={row: name.capitalize() for row, name in enumerate(FEET)})
+    return plot.svg("When the strides used and those left out were taken")
 
 
 def visits(values: Sequence[float | None], changes: Sequence[Change], healthy: Span | None) -> Markup:
@@ -99,18 +99,18 @@ def visits(values: Sequence[float | None], changes: Sequence[Change], healthy: S
     steps = [change for change in changes if change.to_visit == change.from_visit + 1]
     noise = [(step.before - step.noise, step.before + step.noise) for step in steps]
     low, high = padded(np.r_[levels, np.ravel(noise), healthy or ()])
-    chart = Chart((0.5, len(values) + 0.5), (max(low, 0), high), 105, above_px=6)
+    plot = Plot((0.5, len(values) + 0.5), (max(low, 0), high), 105, above_px=6)
     if healthy:
-        chart.boxes(*chart.x, *healthy, PALE_TYPICAL)
+        plot.boxes(*plot.x, *healthy, PALE_TYPICAL)
     for step, ends in zip(steps, noise, strict=True):
-        chart.boxes(step.to_visit - 0.1, step.to_visit + 0.1, *ends, GREY)
-    chart.line(numbers, levels, INK)
-    chart.x_axis("Visit", {number: str(number) for number in numbers[:: len(values) // 8 + 1]})
-    chart.y_axis()
+        plot.boxes(step.to_visit - 0.1, step.to_visit + 0.1, *ends, GREY)
+    plot.line(numbers, levels, INK)
+    plot.x_axis("Visit", {number: str(number) for number in numbers[:: len(values) // 8 + 1]})
+    plot.y_axis()
     beyond = {step.to_visit for step in steps if step.exceeds_noise}
     for number, value in enumerate(values, 1):
         if value is not None and number in beyond:
-            chart.mark(number, value, "diamond", PARKINSONIAN)
+            plot.mark(number, value, "diamond", PARKINSONIAN)
         elif value is not None:
-            chart.mark(number, value, "dot", INK)
-    return chart.svg("At each visit: " + ", ".join("none" if each is None else f"{each:.3g}" for each in values))
+            plot.mark(number, value, "dot", INK)
+    return plot.svg("At each visit: " + ", ".join("none" if each is None else f"{each:.3g}" for each in values))

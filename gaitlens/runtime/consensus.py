@@ -12,7 +12,7 @@ from gaitlens.explain.shapley import Shap, shapley_values
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.predictors import PREDICTORS, Observation
 from gaitlens.runtime.predictors.base import Outputs
-from gaitlens.runtime.predictors.fuzzy import TablePredictor
+from gaitlens.runtime.predictors.fuzzy import FeaturePredictor
 from gaitlens.runtime.results import Explain
 
 _NETWORK_LABELS = {"sincpd": "pattern of the raw forces (SincPD)", "q_btdnn": "pattern of the raw forces (Q-BTDNN)"}
@@ -60,7 +60,7 @@ class Panel:
         labels: dict[str, str] = {}
         for name, slope in zip(self.spec.voters, consensus.slopes, strict=True):
             predictor, score = self.predictors[name], verdict.scores[name]
-            if isinstance(predictor, TablePredictor):
+            if isinstance(predictor, FeaturePredictor):
                 worths, players = predictor.group_worths(observation, verdict.outputs[name]), predictor.groups
             else:
                 worths, players = np.array([self.undecided_score(name), score]), {name: _NETWORK_LABELS[name]}

@@ -14,9 +14,9 @@ from gaitlens.errors import RefusalError
 from gaitlens.models.similarity import walk_granules
 from gaitlens.reading.recording import Layout, Recording
 from gaitlens.signals import quality
-from gaitlens.signals.devices import random_device
 from gaitlens.signals.features import compute_features
 from gaitlens.signals.measures import gait_measures
+from gaitlens.signals.simulated_insoles import random_device
 from gaitlens.signals.walk import Walk, find_walk
 from gaitlens.training.cohort import LabelledWalk, Person, Tell
 
@@ -108,7 +108,7 @@ def equal_weights(people: Sequence[Person]) -> Floats:
 
 
 @dataclass(frozen=True)
-class FeatureTable:
+class FeatureMatrix:
     names: list[str]
     values: Floats
     classes: Ints
@@ -116,9 +116,9 @@ class FeatureTable:
     people: list[Person]
 
 
-def feature_table(
+def feature_matrix(
     examples: Sequence[Example], names: Sequence[str], task: Task, crops: bool = True, simulated_share: float = 0
-) -> FeatureTable:
+) -> FeatureMatrix:
     """Each person's rows weigh one together, of which `simulated_share` goes to simulated devices."""
     labelled = [example for example in examples if class_of(example.person, task) is not None]
     real = [(each.person, part.features) for each in labelled for part in (each.whole, *(each.crops if crops else ()))]
@@ -129,7 +129,7 @@ def feature_table(
     ]
     values = np.array([[features[name] for name in names] for _, features in real + simulated])
     classes = np.array([class_of(person, task) for person in people])
-    return FeatureTable(list(names), values, classes, weights, people)
+    return FeatureMatrix(list(names), values, classes, weights, people)
 
 
 def _on_simulated_devices(recording: Recording) -> list[dict[str, float]]:

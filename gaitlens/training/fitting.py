@@ -19,7 +19,7 @@ from gaitlens.signals.catalogue import FEATURES, model_inputs
 from gaitlens.signals.simulator import fit_template
 from gaitlens.training import fuzzy, references
 from gaitlens.training.cohort import can_learn_stages, require_enough
-from gaitlens.training.examples import Example, class_of, feature_table, layouts_of
+from gaitlens.training.examples import Example, class_of, feature_matrix, layouts_of
 from gaitlens.training.jobs import OnProgress, run_jobs
 from gaitlens.training.metrics import diagnosis_figures, severity_figures, summarise_validation
 from gaitlens.training.probabilities import conformal_floors, fit_score_map
@@ -177,7 +177,7 @@ def _layout_spec(
     unseen: Mapping[Slot, UnseenScores],
     folds: int,
 ) -> LayoutSpec:
-    table = feature_table(examples, model_inputs(layout), "diagnosis")
+    table = feature_matrix(examples, model_inputs(layout), "diagnosis")
     healthy = references.with_contrast(references.fit_healthy(examples, layout), examples, layout)
     tasks = {task: spec for (own, task), spec in specs.items() if own == layout}
     return LayoutSpec(

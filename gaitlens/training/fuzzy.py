@@ -10,8 +10,8 @@ from sklearn.preprocessing import scale
 
 from gaitlens.arrays import Floats
 from gaitlens.bundles.manifest import CLASSES, ModelName, ModelSpec, Task
+from gaitlens.converters.estimators import export_estimator_graph
 from gaitlens.converters.ml_it2_felm import export_coalitions
-from gaitlens.converters.tabular import export_table_graph
 from gaitlens.explain.rules import RuleBase, describe_learned_rules
 from gaitlens.explain.shapley import coalitions
 from gaitlens.explain.wording import class_wording
@@ -19,7 +19,7 @@ from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
 from gaitlens.models.selection import MOST_ALIKE, select_columns
 from gaitlens.reading.recording import Layout
 from gaitlens.signals.catalogue import BY_NAME, feature_names, group_labels, is_plain, model_inputs
-from gaitlens.training.examples import Example, FeatureTable, feature_table
+from gaitlens.training.examples import Example, FeatureMatrix, feature_matrix
 from gaitlens.training.settings import SIMULATED_SHARE, FuzzySettings
 from gaitlens.training.teacher import Lesson, Teacher, make_lesson
 
@@ -43,8 +43,8 @@ def fit_fuzzy_pair(
 ) -> dict[ModelName, Exported]:
     """Both learn from one teacher, on the features that no foot's gain can change."""
     names, stem = model_inputs(settings.inputs), f"{settings.inputs}_{task}"
-    table = feature_table(examples, names, task, simulated_share=SIMULATED_SHARE)
-    real = feature_table(examples, names, task)
+    table = feature_matrix(examples, names, task, simulated_share=SIMULATED_SHARE)
+    real = feature_matrix(examples, names, task)
     teacher = Teacher(table, settings.teacher_penalty)
     lesson = make_lesson(table, teacher, settings.lesson_rows, settings.jitter, seed)
     return {
@@ -57,13 +57,13 @@ def fit_fuzzy_pair(
 
 def rule_background(examples: Sequence[Example], layout: Layout, task: Task) -> dict[str, list[float]]:
     """IT2-FNN's kind of background, for every feature that edited rules might read."""
-    table = feature_table(examples, feature_names(layout), task)
+    table = feature_matrix(examples, feature_names(layout), task)
     rows = np.array(_background(table, list(range(len(table.names))), _IT2_FNN_BACKGROUND))
     return dict(zip(table.names, rows.T.round(6).tolist(), strict=True))
 
 
 def _fit_it2_fnn(
-    real: FeatureTable, lesson: Lesson, settings: FuzzySettings, seed: int
+    real: FeatureMatrix, lesson: Lesson, settings: FuzzySettings, seed: int
 ) -> tuple[IT2FNNClassifier, list[int]]:
     """The model, and the table's columns that it reads."""
     # Jitter hides how alike two features are, so twins are weeded out on the real walks, the weaker of each pair.
@@ -83,24 +83,24 @@ def _fit_it2_fnn(
     return model_of(rule_base_of(model.reduced())), columns[model.used_features_].tolist()
 
 
-def _fit_ml_it2_felm(table: FeatureTable, lesson: Lesson, settings: FuzzySettings, seed: int) -> MLIT2FELMClassifier:
+def _fit_ml_it2_felm(table: FeatureMatrix, lesson: Lesson, settings: FuzzySettings, seed: int) -> MLIT2FELMClassifier:
     # The model clips to the range that it saw, so this keeps a feature's long tail from drowning the rest.
     limits = np.quantile(table.values, [_FELM_CLIP, 1 - _FELM_CLIP], axis=0)
     model = MLIT2FELMClassifier(**settings.ml_it2_felm, random_state=seed)
     return model.fit(*Lesson(lesson.values.clip(*limits), lesson.probabilities).as_weighted_rows())
 
 
-def _export_it2_fnn(table: FeatureTable, model: IT2FNNClassifier, columns: list[int], stem: str) -> Exported:
+def _export_it2_fnn(table: FeatureMatrix, model: IT2FNNClassifier, columns: list[int], stem: str) -> Exported:
     spec = ModelSpec(
         file=f"{stem}.onnx",
         features=[table.names[i] for i in columns],
         background=_background(table, columns, _IT2_FNN_BACKGROUND),
         rule_base=rule_base_of(model),
     )
-    return Exported(spec, {spec.file: export_table_graph(model).SerializeToString()}, model)
+    return Exported(spec, {spec.file: export_estimator_graph(model).SerializeToString()}, model)
 
 
-def _export_ml_it2_felm(table: FeatureTable, model: MLIT2FELMClassifier, task: Task, stem: str) -> Exported:
+def _export_ml_it2_felm(table: FeatureMatrix, model: MLIT2FELMClassifier, task: Task, stem: str) -> Exported:
     classes = class_wording(CLASSES[task])
     conclusions = [f"lean {classes[k]}" for k in model.consequents_.argmax(axis=1)]
     firing = model.firing_strengths(table.values)[:, 1]
@@ -117,7 +117,7 @@ def _export_ml_it2_felm(table: FeatureTable, model: MLIT2FELMClassifier, task: T
         ),
     )
     graphs = {
-        spec.file: export_table_graph(model, precision="single"),
+        spec.file: export_estimator_graph(model, precision="single"),
         f"{stem}_coalitions.onnx": export_coalitions(
             model, np.array(spec.background), players, coalitions(len(players))
         ),
@@ -143,7 +143,7 @@ def model_of(base: RuleBase) -> IT2FNNClassifier:
     return model
 
 
-def _background(table: FeatureTable, columns: list[int], each_class: int) -> list[list[float]]:
+def _background(table: FeatureMatrix, columns: list[int], each_class: int) -> list[list[float]]:
     """Cluster means, as many for each class, so that the base value stands for even odds."""
     values: Floats = table.values[:, columns]
     rows = []

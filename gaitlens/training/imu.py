@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from gaitlens.arrays import Floats, Ints
 from gaitlens.bundles.bundle import Bundle
 from gaitlens.bundles.manifest import ImuSpec, ImuTask
-from gaitlens.converters.tabular import export_table_graph
+from gaitlens.converters.estimators import export_estimator_graph
 from gaitlens.explain.rules import describe_learned_rules
 from gaitlens.models import MLIT2FELMClassifier
 from gaitlens.reading.containers import open_grid
@@ -92,7 +92,7 @@ def with_imu_models(bundle: Bundle, folder: Path, seed: int, figures: Sequence[d
             method="Leaving one person out.",
             people=sorted(set(people)),
         )
-        files[specs[task].file] = export_table_graph(model, precision="single").SerializeToString()
+        files[specs[task].file] = export_estimator_graph(model, precision="single").SerializeToString()
     return Bundle.of(bundle.manifest.model_copy(update={"imu": specs}), files)
 
 

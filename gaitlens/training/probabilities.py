@@ -6,7 +6,7 @@ from scipy.special import log_softmax
 
 from gaitlens.arrays import Floats, Ints
 from gaitlens.bundles.manifest import ScoreMap
-from gaitlens.models.tabular import balance
+from gaitlens.models.estimators import balance
 
 COVERAGE = 0.9
 # In units of one person's log loss. The voters agree closely, so their weights would be noise without a pull

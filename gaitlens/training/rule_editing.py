@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from gaitlens.bundles.bundle import Bundle
 from gaitlens.bundles.manifest import BundleId, ModelSpec, Task
-from gaitlens.converters.tabular import export_table_graph
+from gaitlens.converters.estimators import export_estimator_graph
 from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import RuleBase
 from gaitlens.reading.recording import Layout, Recording
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.schema import Schema
-from gaitlens.training.examples import Example, feature_table
+from gaitlens.training.examples import Example, feature_matrix
 from gaitlens.training.fuzzy import model_of, rule_base_of
 from gaitlens.training.rule_files import MOST_RULES, RuleFile
 
@@ -69,7 +69,7 @@ def with_rules(
         return Bundle.of(manifest, files)
     # A file of its own, because two layouts may share the parent's.
     file = f"{layout}_{task}_it2_fnn_edited.onnx"
-    files[file] = export_table_graph(model_of(base)).SerializeToString()
+    files[file] = export_estimator_graph(model_of(base)).SerializeToString()
     manifest.layouts[layout].tasks[task].models["it2_fnn"] = spec.model_copy(update={"file": file, "rule_base": base})
     manifest.layouts[layout] = manifest.layouts[layout].model_copy(update={"validation": None})
     everyone = sorted({*manifest.training.subjects, *subjects})
@@ -97,7 +97,7 @@ def learn_rules(
     spec, base = rules_of(parent, layout, task)
     if layout == "sensors16" and any(example.walk.layout != layout for example in examples):
         raise RefusalError("bad_option", "Some walks have one force a foot. Learn with --layout total_force.")
-    table = feature_table(examples, spec.features, task, crops=False)
+    table = feature_matrix(examples, spec.features, task, crops=False)
     if not table.people:
         raise RefusalError("bad_cohort", f"No walk is usable and labelled for {task}.")
     model = model_of(base).learn_online(table.values, table.classes, coverage=coverage, narrowing=narrowing)

@@ -14,8 +14,8 @@ from sklearn.cluster import KMeans
 from sklearn.preprocessing import scale
 
 from gaitlens.arrays import Floats, Ints
+from gaitlens.converters.estimators import export_estimator_graph
 from gaitlens.converters.narrowing import narrowed
-from gaitlens.converters.tabular import export_table_graph
 from gaitlens.errors import RefusalError
 from gaitlens.files import write_whole
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
@@ -236,7 +236,7 @@ def _convert(
 
     def attempt(chain: list[Any], source: tuple[str, Any], table: Floats) -> tuple[onnx.ModelProto | None, float]:
         try:
-            graph = export_table_graph(chained([*chain, *narrowed(estimator)]), source=source)
+            graph = export_estimator_graph(chained([*chain, *narrowed(estimator)]), source=source)
             found = run_in_batches(OnnxGraph(graph.SerializeToString()), spec, table, "probabilities")
         except Exception:  # skl2onnx's converters and ONNX Runtime raise errors of many kinds
             if not chain:

@@ -10,8 +10,8 @@ from scipy.special import ndtri, softmax
 from sklearn.linear_model import LogisticRegression, Ridge
 
 from gaitlens.arrays import Floats, Ints
-from gaitlens.models.tabular import balance
-from gaitlens.training.examples import FeatureTable
+from gaitlens.models.estimators import balance
+from gaitlens.training.examples import FeatureMatrix
 
 _KNOTS = np.linspace(0, 1, 33)
 _NORMAL_SCORES = ndtri(_KNOTS.clip(0.02, 0.98))
@@ -24,7 +24,7 @@ _LESSON_WEIGHT = 500
 class Teacher:
     """A ridge-penalised regression on each feature's rank: logistic for two classes, linear for ordered stages."""
 
-    def __init__(self, table: FeatureTable, penalty: float) -> None:
+    def __init__(self, table: FeatureMatrix, penalty: float) -> None:
         self._quantiles = np.quantile(table.values, _KNOTS, axis=0)
         self._classes = np.arange(table.classes.max() + 1)
         ranks = self._ranks(table.values)
@@ -62,7 +62,7 @@ class Lesson:
         return np.tile(self.values, (classes, 1)), np.repeat(np.arange(classes), rows), weights
 
 
-def make_lesson(table: FeatureTable, teacher: Teacher, rows: int, jitter: float, seed: int) -> Lesson:
+def make_lesson(table: FeatureMatrix, teacher: Teacher, rows: int, jitter: float, seed: int) -> Lesson:
     """Each row lies between two real ones, and is moved by `jitter` robust deviations of each feature."""
     rng = np.random.default_rng(seed)
     chances = balance(table.classes, table.weights) if table.classes.max() == 1 else table.weights

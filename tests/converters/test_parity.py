@@ -12,13 +12,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from gaitlens.bundles.bundle import DEFAULT_BUNDLE
+from gaitlens.converters.estimators import export_estimator_graph
 from gaitlens.converters.q_btdnn import export_q_btdnn
 from gaitlens.converters.sincpd import export_sincpd
-from gaitlens.converters.tabular import export_table_graph
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier, it2_fnn, ml_it2_felm, q_btdnn, sincpd
 from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.training import fuzzy
-from gaitlens.training.examples import feature_table
+from gaitlens.training.examples import feature_matrix
 from gaitlens.training.networks import labelled_windows
 from gaitlens.training.settings import FUZZY
 from tests.models.test_estimators import VARIANTS
@@ -45,9 +45,9 @@ def run(graph, batch):
 def test_fuzzy_graphs_agree_near_and_far(model):
     table, labels = load_wine(return_X_y=True)
     model, rows = clone(model).fit(table, labels), with_far_rows(table)
-    outputs = run(export_table_graph(model), rows)
+    outputs = run(export_estimator_graph(model), rows)
     np.testing.assert_allclose(outputs["probabilities"], model.predict_proba(rows), atol=1e-4)
-    lean = run(export_table_graph(model, explain=False), rows)
+    lean = run(export_estimator_graph(model, explain=False), rows)
     np.testing.assert_allclose(lean["probabilities"], outputs["probabilities"], atol=1e-6)
     np.testing.assert_allclose(outputs["firing"], model.firing_strengths(rows), atol=1e-4)
     np.testing.assert_allclose(outputs["rule_scores"].sum(axis=1), outputs["scores"], atol=1e-4)
@@ -76,7 +76,7 @@ def test_the_shipped_settings_agree_on_real_walks(real_examples, slot):
     pair = fuzzy.fit_fuzzy_pair(real_examples, slot[1], FUZZY[slot], 0)
 
     def rows_of(exported):
-        return with_far_rows(feature_table(real_examples, exported.spec.features, slot[1]).values)
+        return with_far_rows(feature_matrix(real_examples, exported.spec.features, slot[1]).values)
 
     exported, rows = pair["it2_fnn"], rows_of(pair["it2_fnn"])
     scores = run(onnx.load_from_string(exported.files[exported.spec.file]), rows)["scores"]

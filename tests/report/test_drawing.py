@@ -6,29 +6,29 @@ import numpy as np
 import pytest
 
 from gaitlens.report.bars import push_bar, push_span, range_bar
-from gaitlens.report.drawing import INK, PARKINSONIAN, TYPICAL, Chart, legend, padded, round_ticks
+from gaitlens.report.drawing import INK, PARKINSONIAN, TYPICAL, Plot, legend, padded, round_ticks
 
 
-def parsed(chart, alt="a chart"):
-    return ElementTree.fromstring(chart.svg(alt))
+def parsed(plot, alt="a chart"):
+    return ElementTree.fromstring(plot.svg(alt))
 
 
 def test_outlines_marks_and_ticks_share_one_scale():
-    chart = Chart((10, 20), (0, 2), height_px=100, above_px=10)
-    chart.boxes([10, 15], [12.5, 20], 0, [0.5, 2], INK)
-    chart.mark(12.5, 0.5, "dot", INK)
-    chart.x_axis(ticks={12.5: "here"})
-    plot, mark = parsed(chart).findall("svg")
+    plot = Plot((10, 20), (0, 2), height_px=100, above_px=10)
+    plot.boxes([10, 15], [12.5, 20], 0, [0.5, 2], INK)
+    plot.mark(12.5, 0.5, "dot", INK)
+    plot.x_axis(ticks={12.5: "here"})
+    plot, mark = parsed(plot).findall("svg")
     assert plot.get("viewBox") == "0 0 4000 4000"
     assert plot.find("path").get("d") == "M0 4000H1000V3000H0zM2000 4000H4000V0H2000z"
     assert (mark.get("x"), float(mark.get("y"))) == ("25.00%", 85)
-    assert parsed(chart).find("text").get("x") == "25.00%"
+    assert parsed(plot).find("text").get("x") == "25.00%"
 
 
 def test_a_gap_breaks_a_line():
-    chart = Chart((0, 4), (0, 1), 100)
-    chart.line(range(5), [0, 1, np.nan, 1, 0], INK)
-    assert parsed(chart).find("svg/path").get("d") == "M0 4000 1000 0M3000 0 4000 4000"
+    plot = Plot((0, 4), (0, 1), 100)
+    plot.line(range(5), [0, 1, np.nan, 1, 0], INK)
+    assert parsed(plot).find("svg/path").get("d") == "M0 4000 1000 0M3000 0 4000 4000"
 
 
 @pytest.mark.parametrize(
@@ -52,10 +52,10 @@ def test_equal_values_still_get_a_span():
 
 def test_text_stays_text():
     text = '"><script>&'
-    chart = Chart((0, 1), (0, 1), 100)
-    chart.text(0, 0, text)
-    chart.y_axis(text, {0: text})
-    svg = parsed(chart, text)
+    plot = Plot((0, 1), (0, 1), 100)
+    plot.text(0, 0, text)
+    plot.y_axis(text, {0: text})
+    svg = parsed(plot, text)
     assert [svg.get("aria-label"), *svg.itertext()] == [text] * 4
     assert list(ElementTree.fromstring(legend((text, "dot", INK))).itertext()) == [text]
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gaitlens.training.examples import FeatureTable
+from gaitlens.training.examples import FeatureMatrix
 from gaitlens.training.teacher import Teacher, make_lesson
 
 
@@ -9,7 +9,7 @@ def table_of(classes):
     rng = np.random.default_rng(0)
     labels = np.arange(300) % classes
     values = np.c_[np.exp(2 * labels + rng.normal(size=300)), rng.normal(size=300)]
-    return FeatureTable(["skewed", "noise"], values, labels, np.ones(300), [])
+    return FeatureMatrix(["skewed", "noise"], values, labels, np.ones(300), [])
 
 
 @pytest.mark.parametrize("classes", [2, 3])

@@ -16,7 +16,7 @@ from gaitlens.runtime.predictors.base import Observation, Outputs, Predictor
 from gaitlens.signals.catalogue import BY_NAME, group_labels
 
 
-class TablePredictor(Predictor):
+class FeaturePredictor(Predictor):
     def row(self, observation: Observation) -> Floats:
         return np.array([observation.features[name] for name in self.spec.features], dtype=np.float32)
 
@@ -42,7 +42,7 @@ class TablePredictor(Predictor):
         raise NotImplementedError
 
 
-class IT2FNNPredictor(TablePredictor):
+class IT2FNNPredictor(FeaturePredictor):
     def __init__(self, spec: ModelSpec, task: Task, graphs: Mapping[str, OnnxGraph]) -> None:
         super().__init__(spec, task, graphs)
         if spec.rule_base is None:
@@ -80,7 +80,7 @@ class IT2FNNPredictor(TablePredictor):
         return {"rules": fired_rules(outputs, self._texts, self.axis, limits), "shap": self.shap(observation, outputs)}
 
 
-class MLIT2FELMPredictor(TablePredictor):
+class MLIT2FELMPredictor(FeaturePredictor):
     def __init__(self, spec: ModelSpec, task: Task, graphs: Mapping[str, OnnxGraph]) -> None:
         super().__init__(spec, task, graphs)
         if spec.coalition_file is None:

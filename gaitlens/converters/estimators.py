@@ -95,7 +95,7 @@ def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None
     update_registered_converter(estimator, alias, calculate_shapes, convert, parser=parse, options=_CHOICES)
 
 
-def export_table_graph(
+def export_estimator_graph(
     model: Any, *, explain: bool | str = True, precision: str = "double", source: tuple[str, Any] | None = None
 ) -> onnx.ModelProto:
     """A fuzzy estimator, or a Pipeline that ends in one, with no ZipMap.
