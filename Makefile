@@ -27,7 +27,8 @@ test-install: $(VENV)/.installed-dev
 
 # The tests that need no torch, browser or FHIR library, on the lowest version of each dependency that we allow.
 LOWEST := build/lowest
-LOWEST_TESTS ?= tests/batch tests/cli tests/explain tests/reading tests/runtime tests/signals tests/stored \
+LOWEST_TESTS ?= tests/batch tests/bundles tests/cli tests/explain tests/reading tests/runtime tests/signals \
+	tests/stored tests/tabular \
 	tests/models/test_estimators.py tests/packaging/test_build.py tests/training/test_rules.py \
 	tests/service/test_client.py tests/service/test_examples.py tests/service/test_tables.py \
 	--ignore tests/explain/test_filters.py

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from gaitlens.reading.readers import read
     from gaitlens.reading.recording import Recording
     from gaitlens.runtime.results import Assessment
-    from gaitlens.runtime.table_model import TableModel, TablePrediction
-    from gaitlens.training.tables import export_table_model
+    from gaitlens.tabular.export.writing import export_table_model
+    from gaitlens.tabular.model import TableModel, TablePrediction
 
 __version__ = "1.1.0"
 __all__ = [
@@ -41,11 +41,11 @@ __getattr__ = lazy_exports(
     __name__,
     {
         **dict.fromkeys(("activity", "assess", "phases", "progress", "strides"), "api"),
-        **dict.fromkeys(("TableModel", "TablePrediction"), "runtime.table_model"),
+        **dict.fromkeys(("TableModel", "TablePrediction"), "tabular.model"),
         "Assessment": "runtime.results",
         "ReadOptions": "reading.options",
         "Recording": "reading.recording",
-        "export_table_model": "training.tables",
+        "export_table_model": "tabular.export.writing",
         "read": "reading.readers",
         "save_to_store": "bundles.bundle",
     },
@@ -55,3 +55,5 @@ keep_former_name(__name__, "runtime.bundle", {"load_bundle": "bundles.bundle"})
 keep_former_name(
     __name__, "runtime.manifest", dict.fromkeys(("BundleId", "DeviceCalibration", "Validation"), "bundles.manifest")
 )
+keep_former_name(__name__, "runtime.table_model", dict.fromkeys(("TablePrediction", "TableShap"), "tabular.model"))
+keep_former_name(__name__, "runtime.table_spec", {"FORMAT_VERSION": "tabular.spec"})

@@ -11,9 +11,10 @@ from gaitlens.reading.recording import Recording
 from gaitlens.runtime.loading import load_pipeline
 from gaitlens.runtime.movement import Activity, Phases, detect_phases, recognise_activity
 from gaitlens.runtime.progress import Progress, track_progress
-from gaitlens.runtime.results import Assessment, Explain
+from gaitlens.runtime.results import Assessment
 from gaitlens.runtime.sources import recording_of, recordings_of
 from gaitlens.runtime.strides import StrideTable, stride_table
+from gaitlens.schema import Explain
 
 
 def assess(

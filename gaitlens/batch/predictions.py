@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 from gaitlens.errors import RefusalError
 from gaitlens.files import replacing
 from gaitlens.parquet_schema import arrow_schema
-from gaitlens.runtime.table_model import TablePrediction
-from gaitlens.runtime.table_spec import TableSpec
 from gaitlens.spreadsheets import as_text
+from gaitlens.tabular.model import TablePrediction
+from gaitlens.tabular.spec import TableSpec
 
 SUFFIXES = (".csv", ".parquet", ".jsonl", ".json")
 _GROUP_ROWS = 2000

@@ -21,8 +21,8 @@ from gaitlens.reading.part import choose_part
 from gaitlens.reading.recording import RATE_HZ
 from gaitlens.runtime.cohort import summarise
 from gaitlens.runtime.pipeline import Pipeline, check_request
-from gaitlens.runtime.results import Explain
 from gaitlens.runtime.strides import stride_columns
+from gaitlens.schema import Explain
 
 UNLISTED = ""
 

@@ -11,7 +11,7 @@ from gaitlens.cli.options import AsJson, console, progress_bar, show
 from gaitlens.errors import RefusalError
 
 if TYPE_CHECKING:
-    from gaitlens.runtime.table_model import TablePrediction, TablePredictions
+    from gaitlens.tabular.model import TablePrediction, TablePredictions
 
 
 def predict(
@@ -30,8 +30,8 @@ def predict(
     """Score a file of rows with a model of your own table."""
     from gaitlens.batch.predictions import require_known_suffix, write_predictions
     from gaitlens.reading.containers.rows import read_rows
-    from gaitlens.runtime.table_model import TableModel, TablePredictions
-    from gaitlens.runtime.table_rows import encode
+    from gaitlens.tabular.encoding import encode
+    from gaitlens.tabular.model import TableModel, TablePredictions
 
     if out:
         require_known_suffix(out)

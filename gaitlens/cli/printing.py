@@ -17,7 +17,8 @@ from gaitlens.report.courses import courses
 from gaitlens.report.measure_rows import MeasureRow, measure_groups, measure_text
 from gaitlens.runtime.movement import Activity, ImuResult, Phases
 from gaitlens.runtime.progress import Progress
-from gaitlens.runtime.results import Assessment, Diagnosis, ModelDiagnosis, Note, Severity
+from gaitlens.runtime.results import Assessment, Diagnosis, ModelDiagnosis, Severity
+from gaitlens.schema import Note
 
 _COLOURS = {"parkinsonian": "bold dark_orange3", "typical": "bold blue", "inconclusive": "bold"}
 _MOST_RULES, _MOST_FILTERS = 2, 3

@@ -35,8 +35,8 @@ def serve(
         tag, place = load_bundle(bundle).id.tag, Path(resolve(bundle))
         os.environ[BUNDLE_VARIABLE] = tag if tag and not place.exists() else str(place.absolute())
     else:
-        from gaitlens.runtime.table_files import MODEL_VARIABLE
-        from gaitlens.runtime.table_model import TableModel
+        from gaitlens.tabular.model import TableModel
+        from gaitlens.tabular.store import MODEL_VARIABLE
 
         os.environ[MODEL_VARIABLE] = str(TableModel(model).file.absolute())
     address = _free_address(host, port)

@@ -1,6 +1,7 @@
 """Rules in words and real units, and how strongly each fired."""
 
 from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 from pydantic import Field
@@ -9,9 +10,19 @@ from gaitlens.arrays import Floats, Mask
 from gaitlens.models.conditions import condition_texts, has_condition, rule_texts, with_unit
 from gaitlens.models.conditions import quantity as quantity
 from gaitlens.schema import Schema, left_out_if_none
-from gaitlens.signals.catalogue import Feature
 
 _TELLING_FEATURES = 3
+
+
+class Feature(Protocol):
+    """What a rule's wording needs to know of a model's input."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def label(self) -> str: ...
+    @property
+    def unit(self) -> str: ...
 
 
 class Limit(Schema):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from gaitlens.bundles.manifest import BundleId
 from gaitlens.runtime.cohort import CohortFile, named_after
-from gaitlens.runtime.results import Note
+from gaitlens.schema import Note
 
 MOST_LISTED = 10_000
 # What became of a file: its label, or one of these.

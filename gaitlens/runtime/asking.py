@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
-from gaitlens.runtime.results import Explain
+from gaitlens.schema import Explain
 
 Model = TypeVar("Model", bound=BaseModel)
 

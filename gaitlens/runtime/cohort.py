@@ -7,8 +7,8 @@ from pydantic import Field
 from gaitlens.bundles.manifest import BundleId
 from gaitlens.errors import RefusalError
 from gaitlens.runtime.pipeline import Assessed
-from gaitlens.runtime.results import Label, Note
-from gaitlens.schema import Schema
+from gaitlens.runtime.results import Label
+from gaitlens.schema import Note, Schema
 
 MAIN_MEASURES = (
     "stride_time_s",

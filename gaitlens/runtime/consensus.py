@@ -9,11 +9,11 @@ import numpy as np
 from gaitlens.arrays import Floats
 from gaitlens.bundles.manifest import ModelName, Task, TaskSpec
 from gaitlens.explain.shapley import Shap, shapley_values
-from gaitlens.runtime.graphs import OnnxGraph
+from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.runtime.predictors import PREDICTORS, Observation
 from gaitlens.runtime.predictors.base import Outputs
 from gaitlens.runtime.predictors.fuzzy import FeaturePredictor
-from gaitlens.runtime.results import Explain
+from gaitlens.schema import Explain
 
 _NETWORK_LABELS = {"sincpd": "pattern of the raw forces (SincPD)", "q_btdnn": "pattern of the raw forces (Q-BTDNN)"}
 

@@ -11,11 +11,10 @@ from gaitlens.bundles.manifest import BundleId, ImuSpec, ImuTask
 from gaitlens.errors import RefusalError
 from gaitlens.explain.rules import Rule, fired_rules
 from gaitlens.explain.wording import NOTICE
+from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.reading.imu import LEGS, SHANKS, ImuRecording
-from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.pipeline import Pipeline
-from gaitlens.runtime.results import Note
-from gaitlens.schema import Schema, left_out_if_none
+from gaitlens.schema import Note, Schema, left_out_if_none
 from gaitlens.signals.imu_features import ACTIVITY_SAMPLES, ACTIVITY_WINDOW_S, activity_features, phase_features
 
 _CHUNK_ROWS = 64  # small enough for the Karnik-Mendel sums to stay in the processor's cache

@@ -12,14 +12,15 @@ from gaitlens.bundles.manifest import LayoutSpec
 from gaitlens.errors import RefusalError
 from gaitlens.explain import wording
 from gaitlens.explain.factors import list_factors
+from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.reading.devices import UNKNOWN
 from gaitlens.reading.recording import Recording, Remark
 from gaitlens.runtime import findings
 from gaitlens.runtime.consensus import Panel
 from gaitlens.runtime.gait import gait_section
-from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.predictors import PREDICTORS, Observation
-from gaitlens.runtime.results import Assessment, Diagnosis, Explain, Note, RecordingInfo, Severity
+from gaitlens.runtime.results import Assessment, Diagnosis, RecordingInfo, Severity
+from gaitlens.schema import Explain, Note
 from gaitlens.signals import quality
 from gaitlens.signals.features import compute_features
 from gaitlens.signals.simulator import GaitTemplate, as_text, draw_stances, simulate

@@ -13,8 +13,8 @@ from gaitlens.explain.wording import NOTICE
 from gaitlens.reading.recording import Recording
 from gaitlens.runtime.gait import Gait
 from gaitlens.runtime.pipeline import Pipeline
-from gaitlens.runtime.results import Assessment, Label, Note, RecordingInfo, Similarity
-from gaitlens.schema import Schema
+from gaitlens.runtime.results import Assessment, Label, RecordingInfo, Similarity
+from gaitlens.schema import Note, Schema
 from gaitlens.signals.measures import GAIT_MEASURES
 
 MOST_VISITS = 50

@@ -12,17 +12,9 @@ from gaitlens.explain.shapley import Shap
 from gaitlens.explain.wording import DIAGNOSIS_LIMITS, NOTICE, PRIOR
 from gaitlens.reading.recording import Layout
 from gaitlens.runtime.gait import Gait
-from gaitlens.schema import Schema, left_out_if_none
+from gaitlens.schema import Note, Schema, left_out_if_none
 
-Explain = Literal["none", "standard", "full"]
 Label = Literal["parkinsonian", "typical", "inconclusive"]
-
-
-class Note(Schema):
-    """A warning, or a reason for withholding an answer."""
-
-    code: str
-    message: str
 
 
 class RecordingInfo(Schema):

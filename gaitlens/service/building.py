@@ -9,11 +9,11 @@ import bentoml
 
 from gaitlens.bundles.bundle import load_bundle, resolve
 from gaitlens.errors import RefusalError
-from gaitlens.runtime.table_model import TableModel
 from gaitlens.schema import Schema
 from gaitlens.service.bento import GaitLens
 from gaitlens.service.image import bento_image
 from gaitlens.service.table_bento import TableService
+from gaitlens.tabular.model import TableModel
 
 
 class Built(Schema):

@@ -27,7 +27,7 @@ class PackingImage(UnlockedWithoutUv, bentoml.images.Image):  # type: ignore[mis
     def freeze(self, bento_fs: Path, *arguments: Any, **options: Any) -> Any:
         """BentoML calls this once it has copied the working folder to `src`, which comes first on the import path."""
         from gaitlens.bundles.bundle import DEFAULT_BUNDLE, TAG_FILE, load_bundle, resolve
-        from gaitlens.runtime.table_files import PACKED_MODEL
+        from gaitlens.tabular.store import PACKED_MODEL
 
         copy = bento_fs / "src" / _PACKAGE.name
         shutil.rmtree(copy, ignore_errors=True)

@@ -12,15 +12,14 @@ from starlette.responses import RedirectResponse, Response
 
 from gaitlens.errors import RefusalError
 from gaitlens.runtime.asking import check
-from gaitlens.runtime.results import Explain
-from gaitlens.runtime.table_files import MODEL_VARIABLE, PACKED_MODEL
-from gaitlens.runtime.table_model import TableModel, TablePrediction, TablePredictions
-from gaitlens.runtime.table_spec import TableSpec
-from gaitlens.schema import Schema
+from gaitlens.schema import Explain, Schema
 from gaitlens.service import intake, page
 from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.guard import LABELS, Guard, as_json
 from gaitlens.service.settings import Settings
+from gaitlens.tabular.model import TableModel, TablePrediction, TablePredictions
+from gaitlens.tabular.spec import TableSpec
+from gaitlens.tabular.store import MODEL_VARIABLE, PACKED_MODEL
 
 MOST_ROWS = 10_000
 

@@ -12,8 +12,8 @@ from gaitlens.bundles.bundle import Bundle
 from gaitlens.bundles.known_devices import devices_of
 from gaitlens.bundles.manifest import LayoutSpec, Manifest, ModelName, Task, TaskSpec, Training, Validation
 from gaitlens.errors import RefusalError
+from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.reading.recording import Layout
-from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.predictors import PREDICTORS, Observation
 from gaitlens.signals.catalogue import FEATURES, model_inputs
 from gaitlens.signals.simulator import fit_template

@@ -18,8 +18,8 @@ from gaitlens.explain.shapley import coalitions
 from gaitlens.models.q_btdnn import QBTDNN, QBTDNNSettings, fit_q_btdnn
 from gaitlens.models.sincpd import SincPD, SincPDSettings, fit_sincpd
 from gaitlens.models.windows import LabelledWindows
+from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.reading.recording import SENSORS_PER_FOOT
-from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.training.cohort import Person
 from gaitlens.training.examples import Example, equal_weights
 from gaitlens.training.fuzzy import Exported

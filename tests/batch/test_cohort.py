@@ -15,7 +15,7 @@ from gaitlens.reading.readers import read
 from gaitlens.report import render
 from gaitlens.report.cohort import cohort_view
 from gaitlens.runtime.cohort import summarise
-from gaitlens.runtime.results import Note
+from gaitlens.schema import Note
 from gaitlens.training.cohort import Person
 from tests.batch.support import batch, many_walks
 from tests.support import simulated

@@ -8,8 +8,8 @@ import pytest
 
 import gaitlens
 from gaitlens.cli.predict import predict
-from tests.runtime.tables import MODEL, customers
 from tests.support import cli
+from tests.tabular.customers import MODEL, customers
 
 ROWS = customers()[0][:30].iloc[:, ::-1]
 

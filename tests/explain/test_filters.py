@@ -11,7 +11,7 @@ from gaitlens.bundles.manifest import CLASSES, ScoreMap
 from gaitlens.evaluation.filters import removal_moves
 from gaitlens.explain.rules import class_axis
 from gaitlens.models.sincpd import PAPER_SETTINGS, fit_sincpd
-from gaitlens.runtime.graphs import OnnxGraph
+from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.runtime.predictors import Observation, SincPDPredictor
 from gaitlens.training.networks import export_explained
 from tests.models.test_networks import SMALL, tones

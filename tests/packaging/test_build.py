@@ -11,8 +11,8 @@ import pytest
 
 from gaitlens.bundles.bundle import load_bundle
 from gaitlens.service.image import serving_requirements
-from tests.runtime.tables import MODEL
 from tests.support import BIN, ROOT, cli
+from tests.tabular.customers import MODEL
 
 OLD_BUNDLE = ROOT / "tests" / "stored" / "v1" / "bundle"
 

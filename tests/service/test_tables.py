@@ -10,8 +10,8 @@ import pytest
 
 import gaitlens
 from gaitlens.service import tables
-from tests.runtime.tables import MODEL, customers
 from tests.support import BIN, running_service
+from tests.tabular.customers import MODEL, customers
 
 KEY = "a-key-for-this-test"
 ROWS = json.loads(customers()[0][:30].to_json(orient="records"))

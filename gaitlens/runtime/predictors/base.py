@@ -10,7 +10,7 @@ from gaitlens.arrays import Floats
 from gaitlens.bundles.manifest import CLASSES, STAGES, ModelSpec, Task
 from gaitlens.explain.rules import class_axis
 from gaitlens.explain.shapley import Shap, shapley_values
-from gaitlens.runtime.graphs import OnnxGraph
+from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.signals.walk import Walk
 
 Outputs = Mapping[str, Floats]

@@ -11,7 +11,7 @@ from gaitlens.bundles.manifest import CLASSES, ModelSpec, Task
 from gaitlens.explain.rules import fired_rules, limiting_conditions, word_conditions, word_rules
 from gaitlens.explain.shapley import MinimumRuleCoalitions, Shap, coalitions
 from gaitlens.explain.wording import class_wording
-from gaitlens.runtime.graphs import OnnxGraph
+from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.runtime.predictors.base import Observation, Outputs, Predictor
 from gaitlens.signals.catalogue import BY_NAME, group_labels
 

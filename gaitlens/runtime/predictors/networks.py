@@ -9,8 +9,8 @@ from gaitlens.arrays import Floats
 from gaitlens.bundles.manifest import CLASSES, ModelSpec, Task
 from gaitlens.explain.filters import filter_energies
 from gaitlens.explain.shapley import Shap, coalitions
+from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.reading.recording import SENSOR_PLACES
-from gaitlens.runtime.graphs import OnnxGraph
 from gaitlens.runtime.predictors.base import Observation, Outputs, Predictor
 
 

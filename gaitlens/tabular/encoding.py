@@ -13,7 +13,7 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Ints, Mask
 from gaitlens.errors import RefusalError
-from gaitlens.runtime.table_spec import Category, Cell, Input, TableSpec
+from gaitlens.tabular.spec import Category, Cell, Input, TableSpec
 
 Columns = dict[str, np.ndarray]
 _MISSING, _UNSEEN = -1, -2

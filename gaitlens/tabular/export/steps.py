@@ -21,8 +21,8 @@ from sklearn.pipeline import Pipeline
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.runtime.table_rows import is_missing, plain
-from gaitlens.runtime.table_spec import Category, Cell, Input
+from gaitlens.tabular.encoding import is_missing, plain
+from gaitlens.tabular.spec import Category, Cell, Input
 
 _SCALERS = (
     preprocessing.StandardScaler,

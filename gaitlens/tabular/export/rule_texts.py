@@ -7,8 +7,8 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Mask
 from gaitlens.models.conditions import condition_texts, has_condition, quantity, rule_texts
-from gaitlens.runtime.table_rows import Columns, by_category, plain, spelled
-from gaitlens.runtime.table_spec import Input, TableSpec
+from gaitlens.tabular.encoding import Columns, by_category, plain, spelled
+from gaitlens.tabular.spec import Input, TableSpec
 
 _TELLING_COLUMNS = 3
 

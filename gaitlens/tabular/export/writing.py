@@ -19,12 +19,12 @@ from gaitlens.converters.narrowing import narrowed
 from gaitlens.errors import RefusalError
 from gaitlens.files import write_whole
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
-from gaitlens.runtime.graphs import OnnxGraph
-from gaitlens.runtime.table_model import run_in_batches
-from gaitlens.runtime.table_rows import Columns, Encoded, encode, is_missing, labels_of, plain
-from gaitlens.runtime.table_spec import METADATA_KEY, TableSpec
-from gaitlens.training.table_rules import by_example, own_conditions
-from gaitlens.training.table_steps import Lookup, Number, Trace, chained, follow, steps_of, unsupported
+from gaitlens.onnx_graph import OnnxGraph
+from gaitlens.tabular.encoding import Columns, Encoded, encode, is_missing, labels_of, plain
+from gaitlens.tabular.export.rule_texts import by_example, own_conditions
+from gaitlens.tabular.export.steps import Lookup, Number, Trace, chained, follow, steps_of, unsupported
+from gaitlens.tabular.model import run_in_batches
+from gaitlens.tabular.spec import METADATA_KEY, TableSpec
 
 _BACKGROUND_ROWS = 8
 _LEAST_CLUSTER_ROWS = 3

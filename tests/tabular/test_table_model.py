@@ -27,8 +27,8 @@ from sklearn.pipeline import make_pipeline
 import gaitlens
 import gaitlens.converters
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
-from gaitlens.training.tables import typical_rows
-from tests.runtime.tables import MODEL, customers, fitted, pipeline
+from gaitlens.tabular.export.writing import typical_rows
+from tests.tabular.customers import MODEL, customers, fitted, pipeline
 
 IRIS, SPECIES = load_iris(return_X_y=True, as_frame=True)
 TABLE, LABELS = customers()

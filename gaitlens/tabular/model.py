@@ -11,15 +11,14 @@ from pydantic import Field
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.explain.columns import column_shapley_values, is_exact
 from gaitlens.explain.rules import Rule, fired_rules
 from gaitlens.explain.shapley import Shap
-from gaitlens.runtime.graphs import OnnxGraph
-from gaitlens.runtime.results import Explain, Note
-from gaitlens.runtime.table_files import locate, save_in_store
-from gaitlens.runtime.table_rows import Encoded, columns_of, encode, is_one_row
-from gaitlens.runtime.table_spec import FORMAT_VERSION, METADATA_KEY, Cell, TableSpec
-from gaitlens.schema import Schema
+from gaitlens.onnx_graph import OnnxGraph
+from gaitlens.schema import Explain, Note, Schema
+from gaitlens.tabular.column_shapley import column_shapley_values, is_exact
+from gaitlens.tabular.encoding import Encoded, columns_of, encode, is_one_row
+from gaitlens.tabular.spec import FORMAT_VERSION, METADATA_KEY, Cell, TableSpec
+from gaitlens.tabular.store import locate, save_in_store
 
 # A graph holds a few numbers for each row, rule and input. In batches of this many they stay in the cache.
 _BATCH_NUMBERS = 2**16

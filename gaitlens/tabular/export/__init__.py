@@ -1,0 +1,1 @@
+"""A fitted estimator or Pipeline -> a table model's file. Serving never imports this."""
