@@ -134,23 +134,13 @@ def assemble(
     feet, lost_notes = find_lost(feet, FEET)
     rate_range_hz = PLATE_RATE_RANGE_HZ if format_name in PLATE_FORMATS else RATE_RANGE_HZ
     common = to_common_clock(feet, FEET, RATE_HZ, rate_range_hz)
-    force = np.stack(common.values) if format_name == "arrays" else _side_by_side(*common.values)
+    force = np.stack(common.values)
     notes = clock_notes + lost_notes + common.notes + turn_upright(force, common.gap, FEET)
     device = find_device(feet, format_name, common.source_rate_hz)
     remarks += tuple(Remark(*note) for note in notes)
     return Recording(
         force, common.gap, common.source_rate_hz, format_name, sha256, remarks, device, 0.0, device == PHYSIONET
     )
-
-
-def _side_by_side(left: Floats, right: Floats) -> Floats:
-    """As `np.stack`, but with no copy where the feet are neighbouring rows of a table that the reader made."""
-    table = left.base
-    if isinstance(table, np.ndarray) and right.base is table and table.flags.carray and table.dtype == left.dtype:
-        start, rest = (foot.ctypes.data - table.ctypes.data for foot in (left, right))
-        if left.flags.carray and right.flags.carray and rest - start == left.nbytes:
-            return np.ndarray((2, *left.shape), left.dtype, table, start)
-    return np.stack([left, right])
 
 
 def single_steps() -> RefusalError:

@@ -43,8 +43,7 @@ class TextGrid:
         table = csv.read_csv(
             pa.BufferReader(pa.py_buffer(self._content).slice(self._dialect.data_offset)),
             csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
-            # Without quotes to look for, it parses a tenth faster.
-            csv.ParseOptions(delimiter=self._dialect.delimiter, quote_char=b'"' in self._content and '"'),
+            csv.ParseOptions(delimiter=self._dialect.delimiter),
             csv.ConvertOptions(
                 include_columns=[names[i] for i in wanted],
                 column_types={names[i]: pa.string() if i in self.clocks else pa.float64() for i in wanted},
