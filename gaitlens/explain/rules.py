@@ -11,8 +11,6 @@ from gaitlens.models.conditions import condition_texts, has_condition, rule_text
 from gaitlens.models.conditions import quantity as quantity
 from gaitlens.schema import Schema, left_out_if_none
 
-_TELLING_FEATURES = 3
-
 
 class Feature(Protocol):
     """What a rule's wording needs to know of a model's input."""
@@ -73,34 +71,6 @@ def word_conditions(base: RuleBase, features: Sequence[Feature]) -> list[list[st
 
 def word_rules(base: RuleBase, features: Sequence[Feature], classes: Sequence[str]) -> list[str]:
     return rule_texts(word_conditions(base, features), np.array(base.consequents), classes)
-
-
-def describe_learned_rules(
-    table: Floats,
-    firing: Floats,
-    conclusions: Sequence[str],
-    features: Sequence[Feature],
-    subject: str = "the walk",
-    *,
-    numbers: bool = True,
-) -> list[str]:
-    """Rules in a learned space, each told by the features that set the rows which fire it most apart.
-
-    Without `numbers` the texts stay true in another device's units.
-    """
-    mean, deviation = table.mean(axis=0), table.std(axis=0) + 1e-12
-    count = max(len(table) // max(firing.shape[1], 10), min(5, len(table)))
-    texts = []
-    for strengths, conclusion in zip(firing.T, conclusions, strict=True):
-        typical = table[np.argsort(-strengths, kind="stable")[:count]].mean(axis=0)
-        apart = (typical - mean) / deviation
-        traits = [
-            f"{features[i].label} is {'high' if apart[i] > 0 else 'low'}"
-            + (f" (about {quantity(typical[i], features[i].unit)})" if numbers else "")
-            for i in np.argsort(-np.abs(apart))[:_TELLING_FEATURES]
-        ]
-        texts.append(f"IF {subject} is like those where {' AND '.join(traits)} THEN {conclusion}")
-    return texts
 
 
 def class_axis(classes: int) -> Floats:

@@ -12,8 +12,9 @@ from gaitlens.arrays import Floats
 from gaitlens.bundles.manifest import CLASSES, ModelName, ModelSpec, Task
 from gaitlens.converters.estimators import export_estimator_graph
 from gaitlens.converters.ml_it2_felm import export_coalitions
-from gaitlens.explain.rules import RuleBase, describe_learned_rules
+from gaitlens.explain.rules import RuleBase
 from gaitlens.explain.shapley import coalitions
+from gaitlens.explain.traits import describe_learned_rules
 from gaitlens.explain.wording import class_wording
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
 from gaitlens.models.selection import MOST_ALIKE, select_columns

@@ -16,7 +16,7 @@ from gaitlens.arrays import Floats, Ints
 from gaitlens.bundles.bundle import Bundle
 from gaitlens.bundles.manifest import ImuSpec, ImuTask
 from gaitlens.converters.estimators import export_estimator_graph
-from gaitlens.explain.rules import describe_learned_rules
+from gaitlens.explain.traits import describe_learned_rules
 from gaitlens.models import MLIT2FELMClassifier
 from gaitlens.reading.containers import open_grid
 from gaitlens.reading.imu import LEGS, SHANKS, read_imu

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from gaitlens.arrays import Floats, Mask
-from gaitlens.models.conditions import condition_texts, has_condition, quantity, rule_texts
+from gaitlens.explain.traits import category_traits, number_traits, strongest_rows, tell_rules
+from gaitlens.models.conditions import condition_texts, has_condition, rule_texts
 from gaitlens.tabular.encoding import Columns, by_category, plain, spelled
 from gaitlens.tabular.spec import Input, TableSpec
-
-_TELLING_COLUMNS = 3
 
 
 def own_conditions(estimator: Any, spec: TableSpec) -> list[str]:
@@ -69,41 +68,15 @@ def _among(name: str, spec: TableSpec, log_memberships: Floats) -> str:
 
 def by_example(spec: TableSpec, cells: Columns, shares: Floats, conclusions: Sequence[str]) -> list[str]:
     """Rules in a learned space, each told by the columns that set the rows which fire it most apart."""
-    count = max(len(shares) // max(shares.shape[1], 10), min(5, len(shares)))
-    strongest = np.argsort(-shares, axis=0, kind="stable")[:count].T
+    groups = strongest_rows(shares)
     traits = [
-        (_category_traits if name in spec.categories else _number_traits)(name, column, strongest)
+        category_traits(name, _words(column), groups)
+        if name in spec.categories
+        else number_traits(name, column, groups)
         for name, column in cells.items()
     ]
-    texts = []
-    for of_rule, conclusion in zip(zip(*traits, strict=True), conclusions, strict=True):
-        telling = [text for _, text in sorted(of_rule, key=lambda trait: -trait[0])[:_TELLING_COLUMNS]]
-        texts.append(f"IF the row is like those where {' AND '.join(telling)} THEN lean {conclusion}")
-    return texts
+    return tell_rules("the row", traits, [f"lean {conclusion}" for conclusion in conclusions])
 
 
-def _number_traits(name: str, column: np.ndarray, groups: np.ndarray) -> list[tuple[float, str]]:
-    """For each group of rows: how many deviations it lies from all rows, and the words for that."""
-    known, traits = column[~np.isnan(column)], []
-    for group in column[groups]:
-        if np.isnan(group).mean() > 0.5:
-            traits.append((_apart(np.isnan(group).mean(), np.isnan(column)), f"{name} is missing"))
-        else:
-            apart = _apart(typical := np.nanmean(group), known)
-            traits.append((abs(apart), f"{name} is {'high' if apart > 0 else 'low'} (about {quantity(typical, '')})"))
-    return traits
-
-
-def _category_traits(name: str, column: np.ndarray, groups: np.ndarray) -> list[tuple[float, str]]:
-    words = ["missing" if cell is None else spelled(cell) for cell in map(plain, column)]
-    names, codes = np.unique(words, return_inverse=True)
-    traits = []
-    for group in codes[groups]:
-        commonest = np.bincount(group).argmax()
-        share = (group == commonest).mean()
-        traits.append((_apart(share, codes == commonest), f"{name} is {names[commonest]} ({share:.0%} of them)"))
-    return traits
-
-
-def _apart(typical: float, everyone: np.ndarray) -> float:
-    return float((typical - everyone.mean()) / (everyone.std() + 1e-12))
+def _words(column: np.ndarray) -> list[str]:
+    return ["missing" if cell is None else spelled(cell) for cell in map(plain, column)]
