@@ -1,7 +1,7 @@
 """GaitLens: explainable assessment of Parkinson's disease from the forces under the feet.
 
-For research use; not a medical device. docs/python.md lists the public names, which are those below,
-the two estimators in `gaitlens.models`, and `gaitlens.service.GaitLens`.
+For research use; not a medical device. docs/python.md and docs/plugin.md list the public names: those below,
+the estimators in `gaitlens.models`, and `gaitlens.service.GaitLens`.
 """
 
 from typing import TYPE_CHECKING

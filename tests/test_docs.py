@@ -48,6 +48,11 @@ def test_the_python_examples_run(walk_file):
     assert b"looks parkinsonian" in printed
 
 
+def test_the_plugin_examples_run(tmp_path):
+    printed = subprocess.check_output([sys.executable, "-c", blocks("plugin.md", "python")], cwd=tmp_path)
+    assert b"IF " in printed
+
+
 def test_the_python_example_of_strides_runs(walk_file, monkeypatch, capsys):
     monkeypatch.chdir(walk_file.parent)
     exec(blocks("measures.md", "python"), {})
