@@ -1,1 +1,1 @@
-"""Many files, one row each: on all local cores or on a Dask cluster, and resumable."""
+"""Many files or a table's rows -> a file of results: on all local cores or on a Dask cluster, and resumable."""

@@ -1,4 +1,4 @@
-"""Trained model -> ONNX. Importing this teaches `skl2onnx.to_onnx` the two fuzzy estimators."""
+"""Trained model -> ONNX. Importing this teaches `skl2onnx.to_onnx` the fuzzy estimators."""
 
 from gaitlens.converters import it2_fnn, ml_it2_felm
 from gaitlens.converters.estimators import register

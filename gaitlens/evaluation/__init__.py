@@ -1,1 +1,1 @@
-"""Measures what training does: folds, the papers' protocols, and the validation page."""
+"""Measures what training does: folds, outside cohorts, the papers' protocols and the validation page."""

@@ -1,4 +1,4 @@
-"""The methods. The fuzzy ones are scikit-learn estimators; `sincpd` and `q_btdnn` need torch."""
+"""The methods and their parts. The fuzzy ones are scikit-learn estimators; `sincpd` and `q_btdnn` need torch."""
 
 from typing import TYPE_CHECKING
 

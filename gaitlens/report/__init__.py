@@ -1,1 +1,1 @@
-"""Figures and HTML for people. Each report is also a view of the web page."""
+"""Figures, wording and HTML for people. Each report is also a view of the web page."""

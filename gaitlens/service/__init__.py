@@ -1,4 +1,4 @@
-"""The BentoML service, with FHIR, CDS Hooks and the web page."""
+"""The BentoML services for gait and for a table model: their routes, guards, web page and bentos."""
 
 from typing import TYPE_CHECKING
 

@@ -1,1 +1,1 @@
-"""A Recording -> strides -> measures. Nothing here knows of files."""
+"""Signals -> strides and measures; quality checks; simulated walks. Nothing here knows of files."""

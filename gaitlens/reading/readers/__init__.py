@@ -1,4 +1,4 @@
-"""A file's bytes -> a Recording. The format is chosen by content, never by name."""
+"""A file -> each foot's track, and so a Recording. The format is chosen by content, never by name."""
 
 import hashlib
 from collections.abc import Sequence
