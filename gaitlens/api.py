@@ -30,15 +30,20 @@ def assess(
 
     Where each foot has a file of its own, `source` is the left foot's and `right_file` the right's.
     """
-    recording = recording_of(source, options, right_file)
-    return load_pipeline(bundle).assess(recording, explain, pretest_probability).assessment
+    pipeline = load_pipeline(bundle)
+    recording = recording_of(pipeline.read, source, options, right_file)
+    return pipeline.assess(recording, explain, pretest_probability).assessment
 
 
 def strides(
-    source: Source | Recording, *, options: ReadOptions | None = None, right_file: Source | None = None
+    source: Source | Recording,
+    *,
+    options: ReadOptions | None = None,
+    right_file: Source | None = None,
+    bundle: BundleSource = None,
 ) -> StrideTable:
-    """One row a stride, with its events and measures. `to_pandas()` gives a DataFrame."""
-    return stride_table(recording_of(source, options, right_file))
+    """One row a stride, with its events and measures. `to_pandas()` gives a DataFrame. `bundle` only reads the file."""
+    return stride_table(recording_of(load_pipeline(bundle).read, source, options, right_file))
 
 
 def progress(
@@ -49,7 +54,8 @@ def progress(
     bundle: BundleSource = None,
 ) -> Progress:
     """How one person's walks changed, oldest first."""
-    return track_progress(load_pipeline(bundle), recordings_of(sources, options, right_files))
+    pipeline = load_pipeline(bundle)
+    return track_progress(pipeline, recordings_of(pipeline.read, sources, options, right_files))
 
 
 def activity(source: Source, *, options: ReadOptions | None = None, bundle: BundleSource = None) -> Activity:

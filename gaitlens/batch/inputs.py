@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from gaitlens.batch import archives, wfdb_records
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import read
+from gaitlens.reading.readers import Read, read
 from gaitlens.reading.readers.wfdb_files import is_header_name
 from gaitlens.reading.recording import Recording
 
@@ -25,12 +25,12 @@ class Item:
     member: int | None
     stamp: str
 
-    def read(self, options: ReadOptions) -> Recording:
+    def read(self, options: ReadOptions, read: Read = read) -> Recording:
         if self.member is None:
             return read(self.path, options)
         archive, entry = archives.member(self.path, self.member)
         if is_header_name(entry.filename):
-            return wfdb_records.read_zipped(archive, entry, options)
+            return wfdb_records.read_zipped(archive, entry, options, read)
         return read(archives.content(archive, entry), options)
 
 

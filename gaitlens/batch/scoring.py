@@ -90,7 +90,7 @@ def _score_one(pipeline: Pipeline, job: Job, item: Item, patient: str | None) ->
     row: Row = dict.fromkeys(job.columns) | {"file": item.name, "format_version": FORMAT_VERSION}
     row |= {"bundle_version": identity.version, "bundle_sha256": identity.sha256}
     try:
-        recording = item.read(job.options)
+        recording = item.read(job.options, pipeline.read)
         assessed = pipeline.assess(recording, job.explain, job.pretest_probability)
         if not job.fhir:
             row |= fields_of(assessed, job.details, job.features)

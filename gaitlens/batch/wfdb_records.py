@@ -12,7 +12,7 @@ from gaitlens.batch import archives
 from gaitlens.errors import RefusalError
 from gaitlens.reading.containers.unpack import MOST_SENT_BYTES, too_large
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import read
+from gaitlens.reading.readers import Read
 from gaitlens.reading.readers.wfdb import MOST_HEADER_BYTES, signal_files
 from gaitlens.reading.readers.wfdb_files import is_header_name, zip_record
 from gaitlens.reading.recording import Recording
@@ -53,7 +53,7 @@ def in_zip(archive: zipfile.ZipFile) -> Records:
     return found
 
 
-def read_zipped(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, options: ReadOptions) -> Recording:
+def read_zipped(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, options: ReadOptions, read: Read) -> Recording:
     """One record out of a zip of many, with the digest that it has when unpacked."""
     header = archives.content(archive, entry)
     if not (names := signal_files(header)):

@@ -37,9 +37,13 @@ def known_devices(manifest: Manifest) -> list[str]:
     return sorted(named)
 
 
+def is_known(device: str, known: Iterable[str]) -> bool:
+    return device.strip().casefold() in (each.casefold() for each in known)
+
+
 def check_device(recording: Recording, known: list[str]) -> list[Remark]:
     """The reason for withholding a label, if there is one."""
-    if recording.device.casefold() in (device.casefold() for device in known):
+    if is_known(recording.device, known):
         return []
     which = "this recording's device" if recording.device == UNKNOWN else f"the device {recording.device}"
     message = (

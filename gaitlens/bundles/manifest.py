@@ -3,17 +3,18 @@
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from gaitlens.arrays import Floats
 from gaitlens.explain.filters import Band
 from gaitlens.explain.rules import RuleBase
+from gaitlens.reading.options import KeptOptions, ReadOptions, worth_keeping
 from gaitlens.reading.recording import Layout
 from gaitlens.schema import Schema, left_out_if_none
 from gaitlens.signals.catalogue import Feature
 from gaitlens.signals.simulator import GaitTemplate
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST_FILE = "manifest.json"
 _LARGEST_LOGIT = 80.0  # whose exponential single precision still holds
 
@@ -169,6 +170,12 @@ class DeviceCalibration(Schema):
     sample_rate_hz: float
     controls: int
     promise: str
+    read_options: KeptOptions = Field({}, description="How the controls were read, and so how its files are.")
+
+    @field_validator("read_options")
+    @classmethod
+    def _known(cls, kept: KeptOptions) -> KeptOptions:
+        return worth_keeping(ReadOptions.model_validate(kept))
 
 
 class Manifest(Schema):

@@ -11,9 +11,18 @@ from scipy.special import betaincinv, expit
 from gaitlens.arrays import Floats
 from gaitlens.bundles.bundle import Bundle
 from gaitlens.bundles.known_devices import devices_of
-from gaitlens.bundles.manifest import DeviceCalibration, LayoutSpec, ModelName, ScoreMap, TaskSpec, TrainingRange
+from gaitlens.bundles.manifest import (
+    FORMAT_VERSION,
+    DeviceCalibration,
+    LayoutSpec,
+    ModelName,
+    ScoreMap,
+    TaskSpec,
+    TrainingRange,
+)
 from gaitlens.calibration.alignment import Alignment, align_model, fit_alignment
 from gaitlens.errors import RefusalError
+from gaitlens.reading.options import ReadOptions, worth_keeping
 from gaitlens.reading.recording import Layout
 from gaitlens.runtime.consensus import Panel
 from gaitlens.runtime.pipeline import Pipeline
@@ -39,8 +48,14 @@ class Calibrated:
     left_out: dict[Layout, LeftOut]
 
 
-def calibrate(parent: Pipeline, controls: Sequence[Example], device: str, subjects: Sequence[str] = ()) -> Calibrated:
-    """`controls` has one walk a person. `subjects` are codes to record beside the parent's."""
+def calibrate(
+    parent: Pipeline,
+    controls: Sequence[Example],
+    device: str,
+    subjects: Sequence[str] = (),
+    options: ReadOptions | None = None,
+) -> Calibrated:
+    """`controls` has one walk a person. `subjects` are codes to record beside the parent's; `options` read them."""
     manifest = parent.manifest
     _require_usable(parent, controls)
     rich = all(each.walk.layout == "sensors16" and len(each.walk.window_starts) for each in controls)
@@ -56,6 +71,7 @@ def calibrate(parent: Pipeline, controls: Sequence[Example], device: str, subjec
         "subjects": sorted({*manifest.training.subjects, *subjects}),
     }
     update = {
+        "format_version": FORMAT_VERSION,
         "version": f"{manifest.version}-{re.sub(r'[^A-Za-z0-9]+', '-', device).strip('-') or 'calibrated'}",
         "parent": parent.bundle.id,
         "calibration": DeviceCalibration(
@@ -64,6 +80,7 @@ def calibrate(parent: Pipeline, controls: Sequence[Example], device: str, subjec
             sample_rate_hz=np.median([each.recording.sample_rate_hz for each in controls]),
             controls=len(controls),
             promise=_promise(len(controls)),
+            read_options=worth_keeping(options or ReadOptions()),
         ),
         "training": manifest.training.model_copy(update=training),
         "layouts": layouts,

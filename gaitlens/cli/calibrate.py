@@ -68,7 +68,7 @@ def calibrate(
     # A person's first usable walk stands for them.
     first = list({each.person.id.casefold(): each for each in reversed(examples)}.values())[::-1]
     controls = [each for each in first if not each.person.patient]
-    calibrated = device_bundle.calibrate(parent, controls, device, subjects)
+    calibrated = device_bundle.calibrate(parent, controls, device, subjects, options)
     report = report_on(calibrated, controls, [each for each in first if each.person.patient])
     calibrated.bundle.save(out)
     show(report, as_json, _print_report)
@@ -108,6 +108,9 @@ def _print_report(report: "CalibrationReport") -> None:
     console.print(f"Calibrated {report.device} on {report.controls} healthy people.", style="bold")
     console.print(f"A walk is typical under a probability of {low:.1%}, and parkinsonian over {high:.1%}.")
     console.print(report.promise)
+    if report.read_options:
+        kept = ", ".join(f"{name}={value}" for name, value in report.read_options.items())
+        console.print(f"The bundle reads this device's files as it read these, with no flag: {kept}.")
     console.print(
         report.age_advice + _ages(" They are", report.control_ages) + _ages(" The patients are", report.patient_ages)
     )

@@ -1,5 +1,6 @@
 """`gaitlens rules`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -58,6 +59,7 @@ def apply(
 ) -> None:
     """Check edited rules, write a new bundle, and show which decisions changed."""
     from gaitlens.bundles.bundle import load_bundle, require_free
+    from gaitlens.bundles.kept_options import read_for
     from gaitlens.reading.containers.unpack import load
     from gaitlens.runtime.sources import recordings_of
     from gaitlens.training.rule_editing import apply_rules, compare
@@ -66,7 +68,8 @@ def apply(
     require_free(out)
     parent, edited = load_bundle(bundle), read_rules(load(rules))
     child = apply_rules(parent, edited)
-    named = zip(map(str, walks or []), recordings_of(walks or [], options, None), strict=True)
+    recordings = recordings_of(partial(read_for, parent.manifest), walks or [], options, None)
+    named = zip(map(str, walks or []), recordings, strict=True)
     change = compare(parent, child, edited.layout, edited.task, named)
     child.save(out)
     show(change, as_json, _print_change)

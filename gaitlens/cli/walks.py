@@ -55,14 +55,14 @@ def assess(
 ) -> None:
     """Diagnosis, Hoehn and Yahr stage, and their reasons, for one walk."""
     from gaitlens.cli import printing
-    from gaitlens.reading.readers import read
     from gaitlens.runtime.loading import load_pipeline
 
     if patient and not fhir:
         raise RefusalError("bad_option", "--patient goes with --fhir.")
     _spare_recordings("--report", report, [file, right_file])
-    recording = read(_content(file), options, right_file=right_file and _content(right_file))
-    assessed = load_pipeline(bundle).assess(recording, explain, pretest_probability)
+    pipeline = load_pipeline(bundle)
+    recording = pipeline.read(_content(file), options, right_file=right_file and _content(right_file))
+    assessed = pipeline.assess(recording, explain, pretest_probability)
     if report:
         from gaitlens.report import render
 
@@ -82,16 +82,18 @@ def strides(
     out: Annotated[Path | None, typer.Option(help="A .csv or .parquet file. Else CSV is printed.")] = None,
     as_json: AsJson = False,
     right_file: RightFile = None,
+    bundle: BundleFlag = None,
 ) -> None:
     """One row a stride: its events and measures, and whether it was used."""
-    from gaitlens.reading.readers import read
+    from gaitlens.runtime.loading import load_pipeline
     from gaitlens.runtime.strides import as_csv, as_parquet, stride_table
 
     writers = {".csv": as_csv, ".parquet": as_parquet}
     if out and out.suffix.lower() not in writers:
         raise RefusalError("bad_option", "--out must end in .csv or .parquet. For JSON, use --json.")
     _spare_recordings("--out", out, [file, right_file])
-    table = stride_table(read(_content(file), options, right_file=right_file and _content(right_file)))
+    recording = load_pipeline(bundle).read(_content(file), options, right_file=right_file and _content(right_file))
+    table = stride_table(recording)
     if out:
         write_whole(out, writers[out.suffix.lower()](table))
         errors.print(f"Wrote {len(table.strides)} strides to {out}; {table.gait.strides} are used.", soft_wrap=True)

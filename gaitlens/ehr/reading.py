@@ -12,9 +12,9 @@ from gaitlens.ehr.writing import ID_PATTERN, Context
 from gaitlens.errors import RefusalError
 from gaitlens.reading.devices import LONGEST_NAME, UNKNOWN
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import read
 from gaitlens.reading.recording import Recording
 from gaitlens.runtime.asking import check
+from gaitlens.runtime.pipeline import Pipeline
 
 _WITHDRAWN = {"status": ("entered-in-error", "cancelled", "superseded"), "docStatus": ("entered-in-error",)}
 _DEVICE_REFERENCE = re.compile(r"(?:.*/)?Device/(?P<id>[^/]+)(?:/_history/[^/]+)?")
@@ -40,7 +40,7 @@ class Sent:
         urls = [each.url for each in chosen_attachments(self.resource) if each.url and not each.data]
         return [url for url in urls if not url.startswith("#")]
 
-    def recording(self, options: ReadOptions, linked: Mapping[str, bytes], known_devices: Collection[str]) -> Recording:
+    def recording(self, options: ReadOptions, linked: Mapping[str, bytes], pipeline: Pipeline) -> Recording:
         if why := withdrawal(self.original):
             raise RefusalError("bad_resource", f"The recording must not be used: its {why}. Send the current one.")
         refuse_modifiers(self.original)
@@ -52,8 +52,8 @@ class Sent:
             inside = [each.url for each in attachments if each.url and each.url.startswith("#")]
             linked = {**linked, **match_binaries(inside, self._contained("Binary"))}
             left, *right = (content_of(each, linked) for each in attachments)
-            recording = read(left, options, right_file=right[0] if right else None)
-        return recording if options.device else recording.select(device=self._device_name(recording, known_devices))
+            recording = pipeline.read(left, options, right_file=right[0] if right else None)
+        return recording if options.device else recording.select(device=self._device_name(recording, pipeline.devices))
 
     def device(self) -> Reference | None:
         """What recorded the walk, if the resource says."""

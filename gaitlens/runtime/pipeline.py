@@ -7,6 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from gaitlens.bundles.bundle import Bundle
+from gaitlens.bundles.kept_options import read_for
 from gaitlens.bundles.known_devices import check_device, check_form, known_devices
 from gaitlens.bundles.manifest import LayoutSpec
 from gaitlens.errors import RefusalError
@@ -14,6 +15,8 @@ from gaitlens.explain import wording
 from gaitlens.explain.factors import list_factors
 from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.reading.devices import UNKNOWN
+from gaitlens.reading.options import ReadOptions
+from gaitlens.reading.readers import Source
 from gaitlens.reading.recording import Recording, Remark
 from gaitlens.runtime import findings
 from gaitlens.runtime.consensus import Panel
@@ -57,6 +60,12 @@ class Pipeline:
             layout: {task: Panel(task_spec, task, self.graphs) for task, task_spec in spec.tasks.items()}
             for layout, spec in self.manifest.layouts.items()
         }
+
+    def read(
+        self, source: Source, options: ReadOptions | None = None, *, right_file: Source | None = None
+    ) -> Recording:
+        """Every door reads through this, so that a calibrated device's files need no flag."""
+        return read_for(self.manifest, source, options, right_file=right_file)
 
     def assess(
         self,

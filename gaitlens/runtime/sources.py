@@ -4,11 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import Source, read
+from gaitlens.reading.readers import Read, Source
 from gaitlens.reading.recording import Recording
 
 
-def recording_of(source: Source | Recording, options: ReadOptions | None, right_file: Source | None) -> Recording:
+def recording_of(
+    read: Read, source: Source | Recording, options: ReadOptions | None, right_file: Source | None
+) -> Recording:
     if not isinstance(source, Recording):
         return read(source, options, right_file=right_file)
     if right_file is not None:
@@ -25,7 +27,7 @@ def recording_of(source: Source | Recording, options: ReadOptions | None, right_
 
 
 def recordings_of(
-    sources: Iterable[Source | Recording], options: ReadOptions | None, right_files: Sequence[Source] | None
+    read: Read, sources: Iterable[Source | Recording], options: ReadOptions | None, right_files: Sequence[Source] | None
 ) -> Iterator[Recording]:
     """One at a time, with each refusal saying which walk it is about."""
     if right_files:
@@ -38,6 +40,6 @@ def recordings_of(
             raise RefusalError("bad_option", message)
     for number, source in enumerate(sources, 1):
         try:
-            yield recording_of(source, options, right_files[number - 1] if right_files else None)
+            yield recording_of(read, source, options, right_files[number - 1] if right_files else None)
         except RefusalError as refusal:
             raise refusal.about(f"Walk {number}") from None

@@ -100,8 +100,8 @@ async def _compare(
 
 
 async def _open(chart: Chart, sent: Sent, usual_device: str | None) -> Recording:
-    linked, known_devices = await chart.linked(sent), served_pipeline().devices
-    recording = await chart.compute(partial(sent.recording, ReadOptions(), linked, known_devices))
+    linked = await chart.linked(sent)
+    recording = await chart.compute(partial(sent.recording, ReadOptions(), linked, served_pipeline()))
     return recording.select(device=usual_device) if recording.device == UNKNOWN else recording
 
 

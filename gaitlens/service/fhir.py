@@ -26,7 +26,7 @@ def refuse(refusal: RefusalError) -> Response:
 def endpoints(guard: Guard) -> list[Endpoint]:
     def assess(content: bytes, query: list[tuple[str, str]]) -> Response:
         call = read_operation(intake.parse_json(content), query)
-        recording = call.sent.recording(call.options, call.linked, served_pipeline().devices)
+        recording = call.sent.recording(call.options, call.linked, served_pipeline())
         scale = call.probability_scale or guard.settings.probability_scale
         bundle = to_bundle(assess_counted(recording, call.options), call.sent.context, scale)
         return JSONResponse(bundle, media_type=terms.MEDIA_TYPE)

@@ -1,7 +1,7 @@
 """A request's body -> files and checked fields, in memory and within the size limit."""
 
 import logging
-from collections.abc import AsyncGenerator, Mapping
+from collections.abc import AsyncGenerator, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Annotated, Any
@@ -15,10 +15,11 @@ from starlette.requests import Request
 from gaitlens.errors import RefusalError
 from gaitlens.reading.containers.unpack import MOST_SENT_BYTES, too_large
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import read
 from gaitlens.reading.recording import Recording
 from gaitlens.runtime.asking import Asking, FormOptions, Model, check
 from gaitlens.runtime.progress import MOST_VISITS
+from gaitlens.runtime.sources import recordings_of
+from gaitlens.service.worker import served_pipeline
 
 # Its warnings about a malformed body quote bytes of that body.
 logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
@@ -97,7 +98,11 @@ class Upload:
         return self.files[0]
 
     def recording(self) -> Recording:
-        return read(self.file, self.options, right_file=self.right_files[0] if self.right_files else None)
+        right_file = self.right_files[0] if self.right_files else None
+        return served_pipeline().read(self.file, self.options, right_file=right_file)
+
+    def recordings(self) -> Iterator[Recording]:
+        return recordings_of(served_pipeline().read, self.files, self.options, self.right_files)
 
 
 class _MemoryParser(MultiPartParser):

@@ -10,13 +10,11 @@ from typing import Any, TypeVar
 
 from gaitlens.ehr.writing import Context, to_bundle
 from gaitlens.errors import RefusalError
-from gaitlens.reading.readers import read
 from gaitlens.reading.readers.wfdb_files import zip_record
 from gaitlens.reading.recording import Recording
 from gaitlens.runtime.cohort import summarise
 from gaitlens.runtime.pipeline import check_request
 from gaitlens.runtime.progress import track_progress
-from gaitlens.runtime.sources import recordings_of
 from gaitlens.runtime.strides import STRIDE_COLUMNS, as_csv, stride_table
 from gaitlens.service.intake import Upload
 from gaitlens.service.settings import Settings
@@ -32,7 +30,7 @@ def one_person(upload: Upload, settings: Settings) -> dict[str, Any]:
     from gaitlens.report import render  # a service behind an EHR never needs it
 
     if len(upload.files) > 1:
-        progress = track_progress(served_pipeline(), recordings_of(upload.files, upload.options, upload.right_files))
+        progress = track_progress(served_pipeline(), upload.recordings())
         view, downloads = render.progress_view(progress, upload.names), {"json": progress.model_dump(mode="json")}
     else:
         assessed = assess_counted(upload.recording(), upload.options)
@@ -81,7 +79,7 @@ def _each(
             message = f"These files take over {settings.timeout_s} s. Choose fewer, or use the command gaitlens batch."
             raise RefusalError("timeout", message, 408)
         try:
-            yield name, work(read(content, upload.options))
+            yield name, work(served_pipeline().read(content, upload.options))
         except RefusalError as refusal:
             yield name, refusal
 

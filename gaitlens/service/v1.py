@@ -20,7 +20,6 @@ from gaitlens.runtime.movement import Activity, Phases, detect_phases, recognise
 from gaitlens.runtime.pipeline import Assessed, Pipeline, Sections
 from gaitlens.runtime.progress import MOST_VISITS, Progress, track_progress
 from gaitlens.runtime.results import Assessment
-from gaitlens.runtime.sources import recordings_of
 from gaitlens.runtime.strides import StrideTable, as_csv, as_parquet, stride_table
 from gaitlens.service import intake
 from gaitlens.service.endpoints import Endpoint
@@ -100,7 +99,7 @@ def _strides(given: Upload | WalkJson) -> StrideTable:
 
 def _progress(given: Upload | WalksJson) -> Progress:
     if isinstance(given, Upload):
-        return track_progress(served_pipeline(), recordings_of(given.files, given.options, given.right_files))
+        return track_progress(served_pipeline(), given.recordings())
     return track_progress(served_pipeline(), _each_walk(given))
 
 

@@ -23,7 +23,7 @@ from gaitlens.reading.recording import (
     assemble,
 )
 
-__all__ = ["Source", "read"]
+__all__ = ["Read", "Source", "read"]
 
 
 class Reader(Protocol):
@@ -33,6 +33,14 @@ class Reader(Protocol):
 
     def read_feet(self, grid: Grid, options: ReadOptions, wanted: Sequence[int] = ...) -> list[Track]:
         """The track of each foot that is wanted: by default 0, the left, and then 1."""
+
+
+class Read(Protocol):
+    """`read`, or a bundle's own way of calling it."""
+
+    def __call__(
+        self, source: Source, options: ReadOptions | None = ..., *, right_file: Source | None = ...
+    ) -> Recording: ...
 
 
 VENDORS: dict[str, Reader] = {"moticon": moticon, "loadsol": loadsol, "pedar": pedar}

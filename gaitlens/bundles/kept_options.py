@@ -1,0 +1,37 @@
+"""Reading a file as a calibrated bundle's controls were read, if it is from their device."""
+
+from gaitlens.bundles.known_devices import is_known, known_devices
+from gaitlens.bundles.manifest import Manifest
+from gaitlens.errors import RefusalError
+from gaitlens.reading.options import ReadOptions, over_kept
+from gaitlens.reading.readers import Source, read
+from gaitlens.reading.recording import Recording
+
+
+def read_for(
+    manifest: Manifest, source: Source, options: ReadOptions | None = None, *, right_file: Source | None = None
+) -> Recording:
+    """As `read`, with the options that the bundle keeps wherever the caller gives none."""
+    options, known = options or ReadOptions(), known_devices(manifest)
+    usual = over_kept(options, manifest.calibration.read_options if manifest.calibration else {})
+    if usual == options or (options.device and not is_known(options.device, known)):
+        return read(source, options, right_file=right_file)
+    # Only a reading that the kept options have not bent can show another device.
+    try:
+        as_it_comes = read(source, options, right_file=right_file)
+    except RefusalError:
+        as_it_comes = None
+    if as_it_comes and not is_known(as_it_comes.device, known):
+        return as_it_comes
+    try:
+        return read(source, usual, right_file=right_file)
+    except RefusalError as refusal:
+        if refusal.code != "unknown_columns":
+            raise
+        if as_it_comes:  # it lacks the controls' columns, and needs none named
+            return as_it_comes
+        raise refusal.about(f"The bundle reads files as it read its controls ({_flags(usual, options)})") from None
+
+
+def _flags(usual: ReadOptions, given: ReadOptions) -> str:
+    return ", ".join(f"{name}={value}" for name, value in usual if value != getattr(given, name))
