@@ -60,5 +60,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[train,cluster,dev]'
+	$(INSTALL) '.[train,cluster,s3,dev]'
 	touch $@ $(VENV)/.installed

@@ -7,6 +7,9 @@ from gaitlens.threads import use_one_thread
 
 use_one_thread()
 os.environ["BENTOML_DO_NOT_TRACK"] = "true"
+# Without these the AWS libraries ask a metadata address for keys. Tests of stores put their own server's port here.
+os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "AWS_ENDPOINT_URL": "http://127.0.0.1:9"}
+os.environ |= dict.fromkeys(("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"), "made-up")
 for variable in ("GAITLENS_BUNDLE", "GAITLENS_API_KEY"):
     os.environ.pop(variable, None)
 
