@@ -1,31 +1,46 @@
-"""The size limits, and gzip within them."""
+"""The size limits, and unpacking within them. What counts is the bytes that come out, never a declared size."""
 
 import gzip
 import io
 import os
 import zlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import IO, Any
 
 from gaitlens.errors import RefusalError
 
 MOST_SENT_BYTES = 100 * 2**20
 MOST_UNPACKED_BYTES = 500 * 2**20
+# Measured forces shrink to a third or a twentieth. What grows much more than that is filler.
+_MOST_GROWTH = 64
+LEAST_ROOM_BYTES = 64 * 2**20
+PIECE_BYTES = 2**18
 RECORDING = "recording"
 _KEPT_AT_ONCE_BYTES = 16 * 2**20
+
+
+class Member(bytes):
+    """A file out of a zip. It keeps the size that it had there, so that packing a file twice gains it no room."""
+
+    packed_bytes: int
 
 
 def too_large(expected: str = RECORDING) -> RefusalError:
     if expected != RECORDING:
         return RefusalError("too_large", f"The file is over 100 MB, so it is no {expected}. Check the path.", 413)
     return RefusalError(
-        "too_large", "The file is over the limit of 100 MB as sent or 500 MB unpacked. Cut it into single walks.", 413
+        "too_large",
+        "The file is over the limit of 100 MB as sent, or unpacks to too much: a small file may grow to 64 MB, "
+        "a larger one to 64 times its size, and none past 500 MB. Cut it into single walks.",
+        413,
     )
 
 
 def load(source: bytes | str | os.PathLike[str], expected: str = RECORDING) -> bytes:
     """The bytes of a file, without reading past the limit. `expected` is its kind, such as "cohort list"."""
     if isinstance(source, bytes | bytearray | memoryview):
-        content = bytes(source)
+        content = source if isinstance(source, bytes) else bytes(source)
     else:
         try:
             with Path(source).open("rb") as file:
@@ -42,23 +57,52 @@ def load(source: bytes | str | os.PathLike[str], expected: str = RECORDING) -> b
     return content
 
 
-def unpack(content: bytes) -> bytes:
+def room_for(content: bytes) -> int:
+    """The most bytes that this file may grow to, whether as unpacked text or as numbers."""
+    return room_for_size(content.packed_bytes if isinstance(content, Member) else len(content))
+
+
+def room_for_size(packed_bytes: int) -> int:
+    return min(max(_MOST_GROWTH * packed_bytes, LEAST_ROOM_BYTES), MOST_UNPACKED_BYTES)
+
+
+def unpack(content: bytes, most_bytes: int = MOST_UNPACKED_BYTES) -> bytes:
+    """What a gzip file holds, or any other file as it is."""
     if not content.startswith(b"\x1f\x8b"):
         return content
-    try:
+
+    def pieces() -> Iterator[bytes]:
         with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
-            start = stream.read(_KEPT_AT_ONCE_BYTES)
-            size = len(start)
-            # Measure the rest before keeping any of it.
-            while part := stream.read(2**20):
-                size += len(part)
-                if size > MOST_UNPACKED_BYTES:
-                    raise too_large()
-            if size == len(start):
-                return start
-            stream.seek(0)
-            return stream.read(size)
+            while piece := stream.read(PIECE_BYTES):
+                yield piece
+
+    try:
+        return gather(pieces, min(most_bytes, room_for(content)))
     except (EOFError, OSError, zlib.error):
         raise RefusalError(
             "truncated", "The gzip file is cut short or damaged. Copy or export it again.", 400
         ) from None
+
+
+def gather(pieces: Callable[[], Iterator[bytes]], most_bytes: int) -> bytes:
+    """All that `pieces()` yields. What is large is first counted and dropped, so that a refusal costs no memory."""
+    kept, size = io.BytesIO(), 0
+    for piece in pieces():
+        size += len(piece)
+        if size > most_bytes:
+            raise too_large()
+        if size <= _KEPT_AT_ONCE_BYTES:
+            kept.write(piece)
+    if size > _KEPT_AT_ONCE_BYTES:
+        kept.seek(0)
+        kept.writelines(pieces())
+    return kept.getvalue()
+
+
+def inflate(packed: IO[bytes], decompressor: Any) -> Iterator[bytes]:
+    """What a zlib, bz2 or lzma decompressor makes of a stream, in pieces no larger than `PIECE_BYTES`."""
+    while not decompressor.eof and (data := packed.read(PIECE_BYTES)):
+        # zlib hands back the input that it has not used, and the others keep it.
+        while not decompressor.eof and (piece := decompressor.decompress(data, PIECE_BYTES)):
+            yield piece
+            data = getattr(decompressor, "unconsumed_tail", b"")

@@ -1,0 +1,133 @@
+"""Zip archives, whose members unpack within the limits whatever sizes they declare."""
+
+import bz2
+import copy
+import io
+import lzma
+import os
+import struct
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import IO, Any
+
+from gaitlens.errors import RefusalError
+from gaitlens.reading.containers.unpack import (
+    MOST_SENT_BYTES,
+    MOST_UNPACKED_BYTES,
+    PIECE_BYTES,
+    Member,
+    gather,
+    inflate,
+    room_for_size,
+    too_large,
+)
+
+_DIRECTORY_ENTRY = b"PK\1\2"
+_MOST_MEMBERS_IN_MEMORY = 50_000
+_FAULTS = (
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error),
+    *(OSError, EOFError, RuntimeError, ValueError, OverflowError),
+)
+
+
+class Archive:
+    """The reading half of a `ZipFile`, whose every fault is a refusal.
+
+    zipfile itself unpacks first, without a bound, and cuts to the declared size afterwards.
+    """
+
+    def __init__(self, source: bytes | str | os.PathLike[str] | IO[bytes]) -> None:
+        # Bytes may have come out of another packed file, and each entry takes ten times its size once it is listed.
+        if isinstance(source, bytes) and source.count(_DIRECTORY_ENTRY) > _MOST_MEMBERS_IN_MEMORY:
+            raise RefusalError("too_large", "The zip holds over 50,000 files. Zip one recording by itself.", 413)
+        try:
+            self._zip = zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else source)
+        except _FAULTS:
+            raise RefusalError("truncated", "The zip is cut short or damaged. Copy or zip it again.", 400) from None
+        self.namelist, self.infolist, self.getinfo = self._zip.namelist, self._zip.infolist, self._zip.getinfo
+        self.close = self._zip.close
+
+    def read(self, member: str | zipfile.ZipInfo, most_bytes: int = MOST_SENT_BYTES) -> bytes:
+        """A member's bytes. KeyError if there is none of that name."""
+        entry = self._entry(member, most_bytes)
+        content = Member(gather(lambda: self._pieces(entry), most_bytes))
+        content.packed_bytes = entry.compress_size
+        return content
+
+    def open(self, member: str | zipfile.ZipInfo) -> IO[bytes]:
+        """A member as a stream, which cannot seek."""
+        return io.BufferedReader(_Stream(self._pieces(self._entry(member, MOST_UNPACKED_BYTES))))
+
+    def _entry(self, member: str | zipfile.ZipInfo, most_bytes: int) -> zipfile.ZipInfo:
+        entry = member if isinstance(member, zipfile.ZipInfo) else self.getinfo(member)
+        if entry.file_size > min(most_bytes, room_for_size(entry.compress_size)):
+            raise too_large()
+        return entry
+
+    def _pieces(self, entry: zipfile.ZipInfo) -> Iterator[bytes]:
+        # Told that the member is stored, and has no checksum, zipfile hands over its packed bytes.
+        as_stored = copy.copy(entry)
+        as_stored.compress_type, as_stored.file_size = zipfile.ZIP_STORED, entry.compress_size
+        del as_stored.CRC
+        size = checksum = 0
+        try:
+            with self._zip.open(as_stored) as packed:
+                for piece in _unpacked(packed, entry):
+                    size, checksum = size + len(piece), zlib.crc32(piece, checksum)
+                    if size > entry.file_size:
+                        break
+                    yield piece
+        except _FAULTS:
+            raise _unreadable() from None
+        if size > entry.file_size:
+            message = "A file in the zip or workbook unpacks to more than the size that it declares. Make it again."
+            raise RefusalError("too_large", message, 413)
+        if (size, checksum) != (entry.file_size, entry.CRC):
+            raise _unreadable()
+
+
+def open_archive(source: bytes | str | os.PathLike[str] | IO[bytes]) -> Archive | None:
+    """None unless it is a whole zip."""
+    try:
+        return Archive(source)
+    except RefusalError as refusal:
+        if refusal.code == "too_large":
+            raise
+        return None
+
+
+def _unpacked(packed: IO[bytes], entry: zipfile.ZipInfo) -> Iterator[bytes]:
+    if entry.compress_type == zipfile.ZIP_STORED:
+        return iter(lambda: packed.read(PIECE_BYTES), b"")
+    if entry.compress_type == zipfile.ZIP_DEFLATED:
+        return inflate(packed, zlib.decompressobj(-zlib.MAX_WBITS))
+    if entry.compress_type == zipfile.ZIP_BZIP2:
+        return inflate(packed, bz2.BZ2Decompressor())
+    if entry.compress_type != zipfile.ZIP_LZMA:
+        raise NotImplementedError
+    # The window is allocated as declared, and need be no larger than the file. Flag 2 says that the end is marked.
+    settings, window_bytes = struct.unpack("<4xBI", packed.read(9))
+    size = -1 if entry.flag_bits & 2 else entry.file_size
+    decompressor = lzma.LZMADecompressor(lzma.FORMAT_ALONE)
+    decompressor.decompress(struct.pack("<BIq", settings, min(window_bytes, entry.file_size + PIECE_BYTES), size))
+    return inflate(packed, decompressor)
+
+
+def _unreadable() -> RefusalError:
+    message = "A file in the zip or workbook is damaged, encrypted or packed in an unusual way. Make it again."
+    return RefusalError("unreadable_file", message, 400)
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces, self._piece = pieces, io.BytesIO()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if count := self._piece.readinto(buffer):
+            return count
+        self._piece = io.BytesIO(next(self._pieces, b""))
+        return self._piece.readinto(buffer)
