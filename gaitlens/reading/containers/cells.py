@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow as pa
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
+from gaitlens.reading.containers.grid import MOST_WORDS, Words
 
 Kind = Literal["blank", "number", "clock", "text"]
 
@@ -85,6 +87,25 @@ def clock_seconds(cells: pa.Array | pa.ChunkedArray) -> Floats:
     period_s = 12 * 3600 if hours[known].any() else 3600
     time_s[known] = np.unwrap(time_s[known], period=period_s)
     return time_s
+
+
+def as_words(chunks: Iterable[pa.Array]) -> Words | None:
+    """From a column of text or bytes, plain or as a dictionary. None if it has too many different words."""
+    places: dict[str, int] = {}
+    rows = [np.empty(0, np.int8)]
+    for chunk in chunks:
+        coded = chunk if pa.types.is_dictionary(chunk.type) else chunk.dictionary_encode()
+        codes = np.nan_to_num(as_floats(coded.indices.cast(pa.float64())), nan=-1)
+        used, first_rows, inverse = np.unique(codes, return_index=True, return_inverse=True)
+        place_of = np.empty(len(used), np.int8)
+        for i in np.argsort(first_rows):
+            word = coded.dictionary[int(used[i])].as_py() if used[i] >= 0 else ""
+            word = word[:64].decode(errors="replace") if isinstance(word, bytes) else str(word)[:64]
+            place_of[i] = places.setdefault(word.strip(), len(places))
+            if len(places) > MOST_WORDS:
+                return None
+        rows.append(place_of[inverse])
+    return Words(list(places), np.concatenate(rows))
 
 
 def as_floats(column: pa.Array | pa.ChunkedArray) -> Floats:

@@ -2,12 +2,20 @@
 
 import re
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from gaitlens.arrays import Floats
+from gaitlens.arrays import Floats, Ints
 
 MOST_COLUMNS = 1024
 MOST_ROWS = 7_300_000  # an hour at 2,000 Hz
+MOST_WORDS = 16
+
+
+class Words(NamedTuple):
+    """A column of few different words, such as L and R. They may be names: never quote them."""
+
+    distinct: list[str]  # stripped, in the order of their first rows; a missing one is ""
+    rows: Ints  # each row's place in `distinct`
 
 
 class Grid(Protocol):
@@ -21,6 +29,9 @@ class Grid(Protocol):
 
     def read(self, columns: Sequence[int]) -> Floats:
         """(columns, rows), NaN where a value is missing. Wholly empty rows are left out."""
+
+    def read_with_words(self, columns: Sequence[int], worded: int) -> tuple[Floats, Words | None]:
+        """`read(columns)`, and the same rows of a column that is not numeric. None if it has over `MOST_WORDS`."""
 
 
 def bare_name(name: str) -> str:

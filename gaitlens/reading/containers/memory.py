@@ -6,10 +6,21 @@ import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
+from gaitlens.reading.containers.grid import Words
 from gaitlens.reading.mending.clocks import clock_from_rate
 
 
-class ArrayGrid:
+class NumbersOnly:
+    """What a `Grid` without columns of words answers when it is asked for one."""
+
+    def read(self, columns: Sequence[int]) -> Floats:
+        raise NotImplementedError
+
+    def read_with_words(self, columns: Sequence[int], worded: int) -> tuple[Floats, Words | None]:
+        return self.read(columns), None
+
+
+class ArrayGrid(NumbersOnly):
     def __init__(self, columns: Mapping[str, Sequence[float | None]]) -> None:
         if len({len(values) for values in columns.values()}) != 1:
             raise RefusalError("bad_arrays", "Give at least one channel, and the same number of samples in each.")
@@ -21,7 +32,7 @@ class ArrayGrid:
         return self._values[list(columns)]
 
 
-class SignalGrid:
+class SignalGrid(NumbersOnly):
     """Evenly sampled channels (channels, samples), numbered from 1, with their times as a last column."""
 
     def __init__(self, names: Sequence[str], values: Floats, rate_hz: float) -> None:

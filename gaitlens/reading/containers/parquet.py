@@ -9,8 +9,8 @@ from pyarrow import parquet, types
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.reading.containers.cells import as_floats, clock_seconds, kind_of, to_number
-from gaitlens.reading.containers.grid import MOST_COLUMNS, MOST_ROWS
+from gaitlens.reading.containers.cells import as_floats, as_words, clock_seconds, kind_of, to_number
+from gaitlens.reading.containers.grid import MOST_COLUMNS, MOST_ROWS, Words
 from gaitlens.reading.containers.unpack import MOST_UNPACKED_BYTES, too_large
 
 _TICKS_PER_S = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -54,6 +54,10 @@ class ParquetGrid:
     def read(self, columns: Sequence[int]) -> Floats:
         with _refusing_damage():
             return np.stack([_values(self._table.column(i).combine_chunks(), i in self.clocks) for i in columns])
+
+    def read_with_words(self, columns: Sequence[int], worded: int) -> tuple[Floats, Words | None]:
+        with _refusing_damage():
+            return self.read(columns), as_words(self._table.column(worded).chunks)
 
 
 def _kind(column: pa.ChunkedArray) -> str:

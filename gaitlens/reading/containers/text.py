@@ -10,9 +10,9 @@ from pyarrow import csv
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.reading.containers.cells import as_floats, clock_seconds, kind_of, to_number
+from gaitlens.reading.containers.cells import as_floats, as_words, clock_seconds, kind_of, to_number
 from gaitlens.reading.containers.dialect import LINE, find_dialect, is_comment, split, to_ascii_compatible
-from gaitlens.reading.containers.grid import MOST_ROWS
+from gaitlens.reading.containers.grid import MOST_ROWS, MOST_WORDS, Words
 
 _MOST_FOOTER_LINES = 20
 
@@ -31,22 +31,27 @@ class TextGrid:
             raise RefusalError("too_long", "The file has more rows than an hour can. Cut it into single walks.", 413)
 
     def read(self, columns: Sequence[int]) -> Floats:
-        try:
-            return self._read_tidy(columns)
-        except (pa.ArrowInvalid, pa.ArrowKeyError):
-            return self._read_lines(columns)
+        return self.read_with_words(columns, None)[0]
 
-    def _read_tidy(self, columns: Sequence[int]) -> Floats:
+    def read_with_words(self, columns: Sequence[int], worded: int | None) -> tuple[Floats, Words | None]:
+        try:
+            return self._read_tidy(columns, worded)
+        except (pa.ArrowInvalid, pa.ArrowKeyError):
+            return self._read_lines(columns, worded)
+
+    def _read_tidy(self, columns: Sequence[int], worded: int | None) -> tuple[Floats, Words | None]:
         names = [str(i) for i in range(self.width)]
         # The first column tells an empty row from a sample whose forces are missing.
-        wanted = sorted({*columns, self.numeric[0]})
+        types = {names[i]: pa.string() if i in self.clocks else pa.float64() for i in (*columns, self.numeric[0])}
+        if worded is not None:
+            types.setdefault(names[worded], pa.binary())
         table = csv.read_csv(
             pa.BufferReader(pa.py_buffer(self._content).slice(self._dialect.data_offset)),
             csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
             csv.ParseOptions(delimiter=self._dialect.delimiter),
             csv.ConvertOptions(
-                include_columns=[names[i] for i in wanted],
-                column_types={names[i]: pa.string() if i in self.clocks else pa.float64() for i in wanted},
+                include_columns=list(types),
+                column_types=types,
                 null_values=[""],
                 strings_can_be_null=True,
                 decimal_point=self._dialect.decimal,
@@ -58,12 +63,14 @@ class TextGrid:
         values = np.empty((len(columns), table.num_rows))
         for row, i in zip(values, columns, strict=True):
             row[:] = clock_seconds(table[names[i]]) if i in self.clocks else as_floats(table[names[i]])
-        return values
+        return values, None if worded is None else as_words(table[names[worded]].chunks)
 
-    def _read_lines(self, columns: Sequence[int]) -> Floats:
+    def _read_lines(self, columns: Sequence[int], worded: int | None) -> tuple[Floats, Words | None]:
         numbers = [i for i in columns if i not in self.clocks]
         clocks: dict[int, list[str]] = {i: [] for i in columns if i in self.clocks}
         values, rows, needed = array("d"), 0, max(columns) + 1
+        places: dict[str, int] = {}
+        word_rows = array("b")
         faults: list[str] = []
         cells: list[str] = []
         for number, cells in self._lines():
@@ -80,11 +87,14 @@ class TextGrid:
                 rows += 1
                 for i, stamps in clocks.items():
                     stamps.append(cells[i] if len(cells) >= needed else "")
+                if worded is not None and len(places) <= MOST_WORDS:
+                    word_rows.append(places.setdefault(cells[worded][:64] if worded < len(cells) else "", len(places)))
         if not faults and len(cells) <= self.numeric[-1] and not self._content.endswith((b"\n", b"\r")):
             raise RefusalError("truncated", "The file stops in the middle of a line. Copy or export it again.", 400)
         read = dict(zip(numbers, np.array(values).reshape(rows, len(numbers)).T, strict=True))
         read |= {i: clock_seconds(pa.array(stamps, pa.string())) for i, stamps in clocks.items()}
-        return np.stack([read[i] for i in columns])
+        words = Words(list(places), np.array(word_rows)) if 0 < len(places) <= MOST_WORDS else None
+        return np.stack([read[i] for i in columns]), words
 
     def _lines(self) -> Iterator[tuple[int, list[str]]]:
         dialect = self._dialect
