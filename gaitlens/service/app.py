@@ -12,7 +12,7 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from gaitlens.errors import RefusalError
-from gaitlens.service import fhir
+from gaitlens.service.ehr import fhir
 from gaitlens.service.guard import Guard, logger, refuse_plainly
 from gaitlens.service.openapi import openapi_endpoints
 from gaitlens.service.private import private

@@ -58,7 +58,8 @@ class GaitLens:
 
     @staticmethod
     def endpoints(guard: "Guard", settings: "Settings") -> list["Endpoint"]:
-        from gaitlens.service import cds, fhir, page, v1
+        from gaitlens.service import page, v1
+        from gaitlens.service.ehr import cds, fhir
 
         versioned = v1.endpoints(guard)
         [card] = (each for each in versioned if each.path == "/v1/models")

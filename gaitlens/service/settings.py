@@ -9,10 +9,10 @@ import httpx
 from gaitlens.ehr import PROBABILITY_SCALE_VARIABLE, ProbabilityScale
 from gaitlens.errors import RefusalError
 from gaitlens.reading.devices import device_name
-from gaitlens.service.fetching import parse_base
+from gaitlens.service.ehr.fetching import parse_base
 
 if TYPE_CHECKING:
-    from gaitlens.service.tokens import TrustedIssuers
+    from gaitlens.service.ehr.tokens import TrustedIssuers
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Settings:
     def trusted_issuers(self) -> "TrustedIssuers | None":
         if self.cds_issuers_file is None:
             return None
-        from gaitlens.service.tokens import TrustedIssuers  # the cryptography library is slow to import
+        from gaitlens.service.ehr.tokens import TrustedIssuers  # the cryptography library is slow to import
 
         return TrustedIssuers(self.cds_issuers_file, self.public_url)
 

@@ -17,9 +17,9 @@ from gaitlens.runtime.asking import Asking, check
 from gaitlens.runtime.progress import Progress, track_progress
 from gaitlens.runtime.results import Assessment
 from gaitlens.service import intake
-from gaitlens.service.chart import Chart, is_unavailable
+from gaitlens.service.ehr.chart import Chart, is_unavailable
+from gaitlens.service.ehr.fetching import FhirServer, transport
 from gaitlens.service.endpoints import Endpoint
-from gaitlens.service.fetching import FhirServer, transport
 from gaitlens.service.guard import Guard
 from gaitlens.service.settings import Settings
 from gaitlens.service.v1 import assess_counted

@@ -10,7 +10,7 @@ from gaitlens.ehr.hooks import PREFETCH, HookRequest, Page, newest_first, read_p
 from gaitlens.ehr.reading import Sent
 from gaitlens.ehr.terms import Resource
 from gaitlens.errors import RefusalError
-from gaitlens.service.fetching import FhirServer, unavailable
+from gaitlens.service.ehr.fetching import FhirServer, unavailable
 from gaitlens.service.guard import Guard, Result
 from gaitlens.service.intake import parse_json
 

@@ -13,7 +13,7 @@ import httpx
 from tests.support import ROOT, need, started, wait_until
 
 TOKEN = "a-token-for-this-test"
-_SOURCES, _INSTALLED = Path(__file__).with_name("medplum"), ROOT / "build" / "medplum"
+_SOURCES, _INSTALLED = Path(__file__).with_name("node"), ROOT / "build" / "medplum"
 
 
 class MockServer(ThreadingHTTPServer):

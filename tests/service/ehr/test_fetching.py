@@ -8,9 +8,10 @@ import anyio
 import pytest
 
 from gaitlens.errors import RefusalError
-from gaitlens.service.fetching import MOST_FETCHED_BYTES, FhirServer, parse_base
+from gaitlens.service.ehr.fetching import MOST_FETCHED_BYTES, FhirServer, parse_base
 from gaitlens.service.settings import Settings
 from tests.service.conformance import resources_in
+from tests.service.ehr.servers import TOKEN, medplum, mock_server
 from tests.service.messages import (
     binary,
     document_reference,
@@ -21,7 +22,6 @@ from tests.service.messages import (
     searchset,
     within_parameters,
 )
-from tests.service.servers import TOKEN, medplum, mock_server
 from tests.support import free_port, running_service, simulated
 
 MEGABYTE = 2**20

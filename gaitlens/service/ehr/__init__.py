@@ -1,0 +1,1 @@
+"""The routes for an EHR, and all that the service fetches from one."""
