@@ -58,7 +58,7 @@ def usual_step(time: Floats) -> float:
     rising = np.sort(steps[steps > 0])
     if len(rising) == 0:
         return 0.0
-    middle = rising[len(rising) // 2]
+    middle = rising[int(0.4 * len(rising))]  # below the median, since half of the samples may be lost
     usual, near = (steps > 0) & (steps < 1.75 * middle), (steps >= 0) & (steps < 2.5 * middle)
     # A few double steps are lost samples. Many of them, or repeats that they do not make up for, mean that
     # the times were printed with too few decimals, which a mean over all of them undoes.
@@ -142,11 +142,9 @@ def _read_clock(stamps_s: Floats) -> _Clock:
             f"Time does not run forward at sample {np.argmin(steps_s) + 2}. Put one walk in each file, in order of "
             "time. If the time column is wrong, override it with --sample-rate.",
         )
-    if steps_s.max() >= 1.75 * steps_s.min():
-        time_s, packet_notes = remove_jitter(time_s)
-        notes += packet_notes
-    step_s = usual_step(time_s)
-    return _Clock(_even_out(time_s, step_s), step_s, order, notes)
+    evened = remove_jitter(time_s) if steps_s.max() >= 1.75 * steps_s.min() else None
+    time_s, step_s, packet_notes = evened or (time_s, usual_step(time_s), [])
+    return _Clock(_even_out(time_s, step_s), step_s, order, notes + packet_notes)
 
 
 def _even_out(time_s: Floats, step_s: float) -> Floats:

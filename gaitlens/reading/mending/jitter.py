@@ -3,6 +3,7 @@
 import numpy as np
 
 from gaitlens.arrays import Floats, Ints
+from gaitlens.reading.mending.beat import count_beats
 from gaitlens.reading.mending.stamps import Notes, rough_step
 
 _LEAST_SAMPLES = 50
@@ -11,44 +12,48 @@ _BLOCK_S = 1.0
 _NEIGHBOURS = 9
 
 
-def remove_jitter(time_s: Floats) -> tuple[Floats, Notes]:
-    """The even clock behind rising stamps, with its true gaps; the stamps themselves where they do not jitter."""
+def remove_jitter(time_s: Floats) -> tuple[Floats, float, Notes] | None:
+    """The even clock behind rising stamps, with its true gaps, and its step. None where they do not jitter."""
     steps_s, step_s = np.diff(time_s), rough_step(time_s)
     short = steps_s < _SHORT_STEP * step_s
     if len(time_s) < _LEAST_SAMPLES or not short.any():
-        return time_s, []
+        return None
     slow_packets = _are_slow_packets(steps_s, step_s)
     if not slow_packets and _is_exact(steps_s, step_s):
-        return time_s, []
+        return None
     within_s = (_SHORT_STEP if slow_packets else 0.5) * step_s
     in_packets = np.mean(steps_s < within_s) > 0.4
     # A packet's last sample is the one that waited least. The last packet may be cut short.
     lasts = np.flatnonzero(steps_s > within_s) if in_packets else np.arange(len(time_s))
     if len(lasts) < 3:
-        return time_s, []
+        return None
     index: Floats = np.arange(len(time_s), dtype=np.float64)
-    step_s = _slope(index[lasts], time_s[lasts])
+    step_s, beats = _slope(index[lasts], time_s[lasts]), None
     if not _stays_level(time_s - step_s * index, step_s):
         index = _count_with_losses(time_s, lasts)
         step_s = _slope(index[lasts], time_s[lasts])
+        # Many single losses show as no jumps, but the samples that are left keep the device's beat.
+        lossy = not in_packets and not _stays_level(time_s - step_s * index, step_s)
+        if lossy and (beats := count_beats(time_s, rough_step(time_s))) is not None:
+            index, step_s = beats, _slope(beats, time_s)
     late_s = time_s - time_s[0] - step_s * index
     if _stays_level(late_s, step_s):
         rate_hz = 1 / step_s
         step_s = 1 / round(rate_hz) if abs(round(rate_hz) / rate_hz - 1) < 1e-3 else step_s
         even_s = time_s[0] + index * step_s
-    elif in_packets:
+    elif in_packets or beats is not None:
         from scipy.ndimage import uniform_filter1d  # slow to import, and few files need it
 
         wander_s = uniform_filter1d(late_s, max(min(int(4 * _BLOCK_S / step_s), len(late_s)), 1), mode="reflect")
         even_s = np.maximum.accumulate(time_s[0] + index * step_s + wander_s - wander_s[0])
     else:
-        return time_s, []  # the samples were really taken unevenly
+        return None  # the samples were really taken unevenly
     ticks_s = steps_s[steps_s > 0]
     only_rounded = np.mean(ticks_s < 1.01 * ticks_s.min()) > 0.95 and _is_decimal(ticks_s.min())
     if not in_packets or (only_rounded and steps_s.min() == 0):
-        return even_s, []
+        return even_s, step_s, []
     text = f"The samples were stamped in packets, on arrival. They were spaced evenly, at {1 / step_s:.3g} Hz."
-    return even_s, [("packet_stamps", text)]
+    return even_s, step_s, [("packet_stamps", text)]
 
 
 def _are_slow_packets(steps_s: Floats, step_s: float) -> bool:
@@ -62,7 +67,7 @@ def _are_slow_packets(steps_s: Floats, step_s: float) -> bool:
 
 def _is_exact(steps_s: Floats, step_s: float) -> bool:
     """Whether the short steps are the true ones, of a good clock that lost many samples."""
-    return bool(steps_s.min() > 0.45 * step_s and np.mean(steps_s < 1.05 * steps_s.min()) > 0.5)
+    return bool(steps_s.min() > 0.42 * step_s and np.mean(steps_s < 1.06 * steps_s.min()) > 0.42)
 
 
 def _is_decimal(tick_s: float) -> bool:
