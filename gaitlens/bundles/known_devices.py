@@ -6,7 +6,7 @@ from typing import get_args
 
 from gaitlens.bundles.manifest import DeviceCalibration, Manifest
 from gaitlens.reading.devices import PHYSIONET, UNKNOWN, VENDORS
-from gaitlens.reading.recording import Layout, Recording, Remark
+from gaitlens.reading.recording import FULL_RATE_HZ, Layout, Recording, Remark, is_low_rate
 
 # Not every data set on PhysioNet was recorded with it.
 _DESCRIPTIONS = {PHYSIONET: "the insole of PhysioNet's Gait in Parkinson's Disease set"}
@@ -63,7 +63,7 @@ def check_form(recording: Recording, calibration: DeviceCalibration | None) -> t
     if calibration is None or recording.device != UNKNOWN:
         return [], []
     other_layout = recording.layout != calibration.recorded_layout
-    other_rate = abs(recording.sample_rate_hz / calibration.sample_rate_hz - 1) > _RATE_TOLERANCE
+    other_rate = _differ(recording.sample_rate_hz, calibration.sample_rate_hz)
     facts = (
         f"This recording has {_LAYOUTS[recording.layout]} at {recording.sample_rate_hz:g} Hz, and the controls on "
         f"{calibration.device} had {_LAYOUTS[calibration.recorded_layout]} at {calibration.sample_rate_hz:g} Hz."
@@ -74,3 +74,30 @@ def check_form(recording: Recording, calibration: DeviceCalibration | None) -> t
     # One device's export may well be summed or resampled.
     caution = Remark("device_may_differ", f"{facts} The label holds only if it is from that device.")
     return [], [caution] if other_layout or other_rate else []
+
+
+def check_rate(recording: Recording, calibration: DeviceCalibration | None) -> list[Remark]:
+    """The reason for withholding a label, if a low rate bends this walk's features and not the controls' alike."""
+    rate_hz = recording.sample_rate_hz
+    if calibration is None:
+        if not is_low_rate(rate_hz):
+            return []
+        seen = f"The models have not seen healthy walkers at under {FULL_RATE_HZ} Hz"
+    elif measure_alike(rate_hz, calibration.sample_rate_hz):
+        return []
+    else:
+        seen = f"The bundle was calibrated at {calibration.sample_rate_hz:g} Hz"
+    message = (
+        f"{seen}, and this recording is at {rate_hz:g} Hz, so it gets no label. "
+        "To get one, record ten healthy people at that rate, run gaitlens calibrate, and use its bundle (--bundle)."
+    )
+    return [Remark("device_not_validated", message)]
+
+
+def measure_alike(first_hz: float, second_hz: float) -> bool:
+    """Whether one walk would have the same measures at both rates."""
+    return not (is_low_rate(min(first_hz, second_hz)) and _differ(first_hz, second_hz))
+
+
+def _differ(rate_hz: float, usual_hz: float) -> bool:
+    return abs(rate_hz / usual_hz - 1) > _RATE_TOLERANCE

@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 from gaitlens.arrays import Floats, Mask
 from gaitlens.errors import RefusalError
 from gaitlens.reading.devices import PHYSIONET, UNKNOWN, device_name, find_device
-from gaitlens.reading.mending.clocks import Track, clock_from_rate, mend_clocks
+from gaitlens.reading.mending.clocks import RATE_TOLERANCE, Track, clock_from_rate, mend_clocks
 from gaitlens.reading.mending.lost import find_lost
 from gaitlens.reading.mending.resampling import note_long_gaps, to_common_clock
 from gaitlens.reading.mending.sign import turn_upright
 from gaitlens.reading.part import choose_part
 
 RATE_HZ = 100
-RATE_RANGE_HZ = (50, 2000)
-PLATE_RATE_RANGE_HZ = (50, 10_000)  # plates share their converter with EMG
+RATE_RANGE_HZ = (20, 2000)
+PLATE_RATE_RANGE_HZ = (20, 10_000)  # plates share their converter with EMG
+FULL_RATE_HZ = 50  # from here up, the rate hardly moves a measure
 SENSORS_PER_FOOT = 8
 # Sensors 1 to 8 of the PhysioNet insole: (place, across the foot with lateral positive, heel 0 to toe 1).
 SENSOR_PLACES = (
@@ -136,11 +137,29 @@ def assemble(
     common = to_common_clock(feet, FEET, RATE_HZ, rate_range_hz)
     force = np.stack(common.values)
     notes = clock_notes + lost_notes + common.notes + turn_upright(force, common.gap, FEET)
+    notes += _note_low_rate(common.source_rate_hz)
     device = find_device(feet, format_name, common.source_rate_hz)
     remarks += tuple(Remark(*note) for note in notes)
     return Recording(
         force, common.gap, common.source_rate_hz, format_name, sha256, remarks, device, 0.0, device == PHYSIONET
     )
+
+
+def is_low_rate(rate_hz: float) -> bool:
+    return rate_hz < FULL_RATE_HZ * (1 - RATE_TOLERANCE)
+
+
+def _note_low_rate(rate_hz: float) -> list[tuple[str, str]]:
+    if not is_low_rate(rate_hz):
+        return []
+    # In thinned PhysioNet walks the errors grow about with the square of the time between samples.
+    share = (RATE_RANGE_HZ[0] / rate_hz) ** 2
+    text = (
+        f"At {rate_hz:g} Hz, heel strike and toe-off are timed less exactly. The stride time holds, but the swing "
+        f"share may read about {1.4 * share:.1f} points too low, double support {2.7 * share:.1f} too high, and swing "
+        f"time variability {0.8 * share:.1f} too high. Record at {FULL_RATE_HZ} Hz or more if the device can."
+    )
+    return [("low_sample_rate", text)]
 
 
 def single_steps() -> RefusalError:

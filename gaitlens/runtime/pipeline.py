@@ -8,7 +8,7 @@ import numpy as np
 
 from gaitlens.bundles.bundle import Bundle
 from gaitlens.bundles.kept_options import read_for
-from gaitlens.bundles.known_devices import check_device, check_form, known_devices
+from gaitlens.bundles.known_devices import check_device, check_form, check_rate, known_devices
 from gaitlens.bundles.manifest import LayoutSpec
 from gaitlens.errors import RefusalError
 from gaitlens.explain import wording
@@ -82,8 +82,9 @@ class Pipeline:
         spec = self.manifest.layouts[walk.layout]
         observation = Observation(compute_features(walk), walk, lambda: self.average_walk(walk))
 
-        gait, (other_form, form_cautions) = gait_section(walk), check_form(recording, self.manifest.calibration)
-        foreign = check_device(recording, self.devices) or other_form
+        gait, calibration = gait_section(walk), self.manifest.calibration
+        other_form, form_cautions = check_form(recording, calibration)
+        foreign = check_device(recording, self.devices) or other_form or check_rate(recording, calibration)
 
         asked: Explain = "none" if sections == "severity" else explain
         if faults:
@@ -113,7 +114,7 @@ class Pipeline:
             severity=severity,
             similarity=findings.similarity_section(walk, spec.healthy),
             validation=None if foreign else spec.validation,
-            calibration=self.manifest.calibration,
+            calibration=calibration,
             bundle=self.bundle.id,
         )
         return Assessed(assessment, walk, spec, observation.features)

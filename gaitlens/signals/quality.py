@@ -5,7 +5,7 @@ import numpy as np
 from gaitlens.arrays import runs
 from gaitlens.errors import RefusalError
 from gaitlens.reading.devices import PHYSIONET, VENDORS
-from gaitlens.reading.recording import FEET, RATE_HZ, SENSOR_PLACES, Recording, Remark, single_steps
+from gaitlens.reading.recording import FEET, RATE_HZ, SENSOR_PLACES, Recording, Remark, is_low_rate, single_steps
 from gaitlens.signals.belts import SWITCH_HANDOVER, find_steps
 from gaitlens.signals.strides import median, quantiles
 from gaitlens.signals.walk import Walk
@@ -55,6 +55,12 @@ def require_walking(walk: Walk) -> None:
     if noise:
         raise RefusalError(
             "no_walking", "The forces change at random from sample to sample. Check the columns and sensors."
+        )
+    if is_low_rate(walk.sample_rate_hz) and (stride_s := _mean_times_s(walk)[0]) > 2 * STRIDE_RANGE_S[1]:
+        raise RefusalError(
+            "bad_sample_rate",
+            f"At {walk.sample_rate_hz:g} Hz a stride would take {stride_s:.1f} s, so the device's rate must be higher. "
+            "Check the rate that was given, or the time column.",
         )
 
 

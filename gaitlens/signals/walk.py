@@ -32,6 +32,7 @@ class Walk:
     found: tuple[Strides, Strides]
     layout: Layout
     body_weight: float  # in the recording's own unit
+    sample_rate_hz: float  # as it was recorded
     in_physionet_steps: bool = False
     drift_removed: bool = False
 
@@ -135,7 +136,9 @@ def _cut_into_strides(force: Floats, recording: Recording) -> Walk:
     weight = (impulse[last.astype(np.intp)] - impulse[first.astype(np.intp)]).sum() / max((last - first).sum(), 1)
     weight = float(weight if weight > 0 else max((high - low).max(), 1e-20))
     force *= 1 / weight
-    return Walk(force, recording.gap, found, recording.layout, weight, recording.in_physionet_steps)
+    return Walk(
+        force, recording.gap, found, recording.layout, weight, recording.sample_rate_hz, recording.in_physionet_steps
+    )
 
 
 def _without_drift(walk: Walk) -> Floats | None:

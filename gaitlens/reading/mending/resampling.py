@@ -13,6 +13,9 @@ from gaitlens.reading.mending.clocks import LARGEST_VALUE, RATE_TOLERANCE, Track
 LONGEST_RECORDING_S = 3600
 SHORTEST_RECORDING_S = 1.0
 LONGEST_BRIDGE_S = 0.1
+# Beyond these, a rate is likelier to be off by a factor of 1,000 than true.
+_SLOWEST_DEVICE_HZ = 1.5
+_FASTEST_DEVICE_HZ = 19_000
 
 
 @dataclass(frozen=True)
@@ -62,17 +65,24 @@ def _present_rows(track: Track, name: str) -> Track:
 def _check_extent(time_s: Floats, step_s: float, name: str, rate_range_hz: tuple[float, float]) -> None:
     if len(time_s) < 2:
         raise no_samples(name)
-    lowest_hz, highest_hz = rate_range_hz
-    if not lowest_hz * (1 - RATE_TOLERANCE) <= 1 / step_s <= highest_hz * (1 + RATE_TOLERANCE):
-        raise RefusalError(
-            "bad_sample_rate",
-            f"The sample rate comes out as {1 / step_s:.4g} Hz; {lowest_hz:g} to {highest_hz:g} Hz is needed. "
-            "Check the time column's unit (--time-unit) or the rate given (--sample-rate).",
-        )
+    _check_rate(1 / step_s, *rate_range_hz)
     if time_s[-1] - time_s[0] > LONGEST_RECORDING_S + 1:
         raise RefusalError("too_long", "The recording is longer than one hour. Cut it into single walks.", 413)
     if len(time_s) * step_s < 0.1 * (time_s[-1] - time_s[0]):
         raise RefusalError("missing_signal", f"Over 90% of the {name} signal is missing. Put one walk in each file.")
+
+
+def _check_rate(rate_hz: float, lowest_hz: float, highest_hz: float) -> None:
+    if lowest_hz * (1 - RATE_TOLERANCE) <= rate_hz <= highest_hz * (1 + RATE_TOLERANCE):
+        return
+    fault, cure = ("slow", "Record at a higher rate.") if rate_hz < lowest_hz else ("fast", "Export at a lower rate.")
+    if not _SLOWEST_DEVICE_HZ <= rate_hz <= _FASTEST_DEVICE_HZ:
+        cure = "If the times are in another unit than was taken, name it with --time-unit."
+    raise RefusalError(
+        "bad_sample_rate",
+        f"The sample rate is {float(f'{rate_hz:.3g}'):g} Hz, which is too {fault}: "
+        f"{lowest_hz:g} to {highest_hz:g} Hz is needed. {cure}",
+    )
 
 
 def _resample(track: Track, step_s: float, start_s: float, span_s: float, rate_hz: float) -> Floats:

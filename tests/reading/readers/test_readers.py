@@ -161,7 +161,7 @@ REFUSED = {
     "f-scan": (lambda: frames("Frame {}\r\n", "B,0,12,B\r\n"), "unknown_format", "total force"),
     "extra value": (lambda: with_line(700, b"6.98,1,5,1"), "bad_value", "Line 700"),
     "two walks in one": (lambda: csv(pd.concat([totals(), totals()])), "bad_time", "forward"),
-    "too slow": (lambda: csv(totals()[::5]), "bad_sample_rate", "20 Hz"),
+    "too slow": (lambda: csv(totals()[::10]), "bad_sample_rate", "is 10 Hz, which is too slow"),
     "one foot": (lambda: csv(totals()[["time", "left"]]), "missing_foot", "right"),
     "blank foot": (lambda: csv(totals().assign(right=np.nan)), "missing_signal", "right"),
     "other 19 columns": (lambda: csv(pd.DataFrame(table()[:, [0, 17, 18, *range(1, 17)]])), "unknown_columns", "19"),
