@@ -76,10 +76,17 @@ def to_seconds(grid: Grid, column: int, time: Floats, options: ReadOptions) -> F
             )
         return time * float(clock_from_rate(None, options.sample_rate_hz, 2)[1])
     if unit is None:
-        # Usable rates span less than a factor of 1,000, so only one unit can fit.
-        step = rough_step(time[np.isfinite(time)]) or _TYPICAL_STEP_S
-        unit = min(_UNITS, key=lambda name: abs(np.log(step) + np.log(_UNITS[name][0] / _TYPICAL_STEP_S)))
+        unit = _likeliest_unit(time[np.isfinite(time)])
     return clock_from_rate(time * _UNITS[unit][0], options.sample_rate_hz, len(time))
+
+
+def _likeliest_unit(time: Floats) -> str:
+    """Usable rates span less than a factor of 1,000, so only one unit can fit."""
+    step, units = rough_step(time) or _TYPICAL_STEP_S, list(_UNITS)
+    unit = min(units, key=lambda name: abs(np.log(step) + np.log(_UNITS[name][0] / _TYPICAL_STEP_S)))
+    # A slow logger's walk would be a force plate's split second.
+    step_s = step * _UNITS[unit][0]
+    return units[max(units.index(unit) - 1, 0)] if step_s < 1e-3 and step_s * len(time) < 1 else unit
 
 
 def _stated_unit(grid: Grid, column: int) -> str | None:
