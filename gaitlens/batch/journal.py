@@ -1,11 +1,10 @@
 """The rows scored so far, in SQLite beside the result. It is what makes a job resumable and its memory flat."""
 
-import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from gaitlens.batch.inputs import Item
+from gaitlens.batch.inputs.items import Item
 from gaitlens.batch.scoring import Scored, stride_rows
 from gaitlens.errors import RefusalError
 from gaitlens.runtime.cohort import CohortFile
@@ -17,7 +16,7 @@ _TABLES = """
     CREATE TABLE IF NOT EXISTS scored (name TEXT PRIMARY KEY, stamp TEXT, error_code TEXT, row TEXT);
     CREATE TABLE IF NOT EXISTS beside (name TEXT PRIMARY KEY, summary TEXT, strides BLOB);
     DROP TABLE IF EXISTS wanted;
-    CREATE TABLE wanted (name TEXT PRIMARY KEY, path BLOB, member INTEGER, stamp TEXT, patient TEXT, place TEXT UNIQUE);
+    CREATE TABLE wanted (name TEXT PRIMARY KEY, item TEXT, stamp TEXT, patient TEXT, place TEXT UNIQUE);
 """
 # These failures may pass with nothing in the file changed, so they are tried again on each run.
 _FORGET = """
@@ -48,12 +47,11 @@ class Journal:
         """Note this run's files, once each. Gives how many are scored already, and how many there are."""
         with self._db:
             self._db.executemany(
-                "INSERT OR IGNORE INTO wanted VALUES (?, ?, ?, ?, ?, ?)",
+                "INSERT OR IGNORE INTO wanted VALUES (?, ?, ?, ?, ?)",
                 (
                     (
                         item.name,
-                        os.fsencode(item.path),
-                        item.member,
+                        item.to_json(),
                         f"{item.stamp} {job} {patient}",
                         patient,
                         ascii((item.path, item.member)),
@@ -70,14 +68,12 @@ class Journal:
 
     def waiting(self, size: int) -> Iterator[list[tuple[Item, str | None]]]:
         query = """
-            SELECT name, path, member, stamp, patient FROM wanted
+            SELECT name, item, patient FROM wanted
             WHERE name > ? AND NOT EXISTS (SELECT 1 FROM scored WHERE scored.name = wanted.name) ORDER BY name LIMIT ?
         """
         last = ""
         while rows := self._db.execute(query, (last, size)).fetchall():
-            yield [
-                (Item(name, os.fsdecode(path), member, stamp), patient) for name, path, member, stamp, patient in rows
-            ]
+            yield [(Item.from_json(item), patient) for _, item, patient in rows]
             last = rows[-1][0]
 
     def keep(self, results: Sequence[Scored]) -> None:

@@ -52,6 +52,7 @@ _ADDED_COLUMNS: Columns = {
     **{name: float for name in Gait.model_fields if name not in _FIRST_COLUMNS},
     "shorter_swing_foot": str,
     **{f"shap_{group}": float for group in ("base_value", *GROUP_LABELS, "sincpd")},
+    "right_file": str,
 }
 STRIDE_FILE_COLUMNS: Columns = {"file": str, **STRIDE_COLUMNS}
 

@@ -11,9 +11,10 @@ from pathlib import Path
 
 from gaitlens import __version__
 from gaitlens.batch.executors import Pool, dask_pool, local_pool
-from gaitlens.batch.inputs import files_of, find_items
+from gaitlens.batch.inputs.finding import files_of, find_items
+from gaitlens.batch.inputs.items import Item
+from gaitlens.batch.inputs.lists import Owners
 from gaitlens.batch.journal import Journal
-from gaitlens.batch.lists import Owners
 from gaitlens.batch.outputs import WRITERS, is_replaceable
 from gaitlens.batch.rows import STRIDE_FILE_COLUMNS, Columns
 from gaitlens.batch.scoring import UNLISTED, Job, Scored, score
@@ -64,6 +65,8 @@ def run_batch(
     job: Job,
     *,
     patients: Owners | None = None,
+    pair_feet: bool = False,
+    feet: Sequence[Owners] = (),
     workers: int | None = None,
     scheduler: str | None = None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
@@ -74,9 +77,8 @@ def run_batch(
     out = files.out
     job = replace(job, fhir=out.suffix.lower() == ".ndjson", strides=files.strides is not None)
     identity = hashlib.sha256(f"{__version__} {replace(job, bundle=None)}".encode()).hexdigest()[:16]
-    found = find_items(inputs, skip=[*files.by_flag.values(), *files.lists])
-    # An unlisted file gets an error, rather than a result about nobody.
-    items = ((item, (patients.owner(item.name) or UNLISTED) if patients else None) for item in found)
+    found = find_items(inputs, [*files.by_flag.values(), *files.lists], pair_feet, feet)
+    items = ((item, _patient_of(item, patients) if patients else None) for item in found)
     with closing(Journal(files.journal)) as journal:
         done, total = journal.want(items, identity)
         if not total:
@@ -97,6 +99,11 @@ def run_batch(
             device_not_validated=journal.unvalidated(),
             labels=labels,
         )
+
+
+def _patient_of(item: Item, patients: Owners) -> str:
+    # An unlisted file gets an error, rather than a result about nobody.
+    return patients.owner(*(each.name for each in (item, item.right) if each)) or UNLISTED
 
 
 def _check(files: Files, inputs: Sequence[str]) -> None:

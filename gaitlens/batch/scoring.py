@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from urllib.parse import quote
 
-from gaitlens.batch.inputs import Item
+from gaitlens.batch.inputs.items import Item
 from gaitlens.batch.rows import FORMAT_VERSION, Columns, Row, columns, fields_of
 from gaitlens.bundles.bundle import DEFAULT_BUNDLE, load_bundle
 from gaitlens.ehr import ProbabilityScale
@@ -89,6 +89,7 @@ def _score_one(pipeline: Pipeline, job: Job, item: Item, patient: str | None) ->
     identity = pipeline.bundle.id
     row: Row = dict.fromkeys(job.columns) | {"file": item.name, "format_version": FORMAT_VERSION}
     row |= {"bundle_version": identity.version, "bundle_sha256": identity.sha256}
+    row["right_file"] = item.right.name if item.right else None
     try:
         recording = item.read(job.options, pipeline.read)
         assessed = pipeline.assess(recording, job.explain, job.pretest_probability)

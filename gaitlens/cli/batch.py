@@ -10,6 +10,7 @@ from gaitlens.cli.options import (
     AsJson,
     BundleFlag,
     ExplainFlag,
+    PairFeet,
     Pretest,
     Workers,
     console,
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 
 @with_read_flags
 def batch(
-    inputs: Annotated[list[str], typer.Argument(help="Files, folders, globs or zips.")],
+    inputs: Annotated[list[str], typer.Argument(help="Files, folders, globs, zips, or a CSV of file and right_file.")],
     out: Annotated[Path, typer.Option(help="The result: .parquet, .csv, .jsonl, or .ndjson for FHIR Bundles.")],
     options: "ReadOptions",
     report: Annotated[Path | None, typer.Option(help="Also write the cohort at a glance, as one HTML page.")] = None,
@@ -42,6 +43,7 @@ def batch(
         bool, typer.Option("--features", help="Add a column for each of the models' features.")
     ] = False,
     details: Annotated[bool, typer.Option("--details", help="Add each whole assessment, as JSON.")] = False,
+    pair_feet: PairFeet = False,
     workers: Workers = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address, to run on its cluster.")] = None,
     patients: Annotated[Path | None, typer.Option(help="For FHIR: a CSV with the columns file and patient.")] = None,
@@ -54,7 +56,7 @@ def batch(
     bundle: BundleFlag = None,
 ) -> None:
     """Score many files, one row each. Run it again to resume. The exit status is 1 if any file failed."""
-    from gaitlens.batch.lists import read_patients
+    from gaitlens.batch.inputs.lists import listed_feet, read_patients
     from gaitlens.batch.run import Files, run_batch
     from gaitlens.batch.scoring import Job
     from gaitlens.bundles.bundle import DEFAULT_BUNDLE, load_bundle, resolve
@@ -64,6 +66,9 @@ def batch(
     job = Job(place, loaded.id.sha256, options, explain, pretest_probability, details, features, probability_scale)
     trained_on = loaded.manifest.training.subjects
     check = _label_check(labels, trained_on) if labels else None
+    owners = read_patients(patients) if patients else None
+    feet = listed_feet(labels, (labels.parent, Path())) if labels else []
+    feet += listed_feet(patients, (Path(), patients.parent)) if patients else []
 
     def review(cohort: "Cohort") -> "LabelCheck | None":
         checked = check(cohort()) if check else None
@@ -79,7 +84,9 @@ def batch(
             inputs,
             Files(out, strides, report, [path for path in (patients, labels) if path]),
             job,
-            patients=read_patients(patients) if patients else None,
+            patients=owners,
+            pair_feet=pair_feet,
+            feet=feet,
             workers=workers,
             scheduler=scheduler,
             on_progress=on_progress,
@@ -94,7 +101,7 @@ def batch(
 
 def _label_check(listing: Path, trained_on: Collection[str]) -> "Callable[[Iterable[CohortFile]], LabelCheck]":
     """The list is read at once, so that a fault in it is named before any work."""
-    from gaitlens.batch.lists import Owners
+    from gaitlens.batch.inputs.lists import Owners
     from gaitlens.evaluation.labelled import check_labels
     from gaitlens.training.datasets import read_cohort_list
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from gaitlens.cli.options import AsJson, BundleFlag, console, errors, show, with_read_flags
+from gaitlens.cli.options import AsJson, BundleFlag, PairFeet, console, errors, show, with_read_flags
 from gaitlens.errors import RefusalError
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ def calibrate(
     patients: Annotated[
         list[str] | None, typer.Option(help="Patients' walks, up to the next option, to see how many are found.")
     ] = None,
+    pair_feet: PairFeet = False,
     as_json: AsJson = False,
     bundle: BundleFlag = None,
 ) -> None:
@@ -63,7 +64,10 @@ def calibrate(
     options = options.model_copy(update={"device": None})
     subjects: list[str] = []
     with errors.status("Reading the walks"):
-        walks = [*_gather(healthy, False, options, subjects), *_gather(patients or [], True, options, [])]
+        walks = [
+            *_gather(healthy, False, options, pair_feet, subjects),
+            *_gather(patients or [], True, options, pair_feet, []),
+        ]
         examples = prepare(drop_duplicates(walks, errors.print), errors.print, augment=False)
     # A person's first usable walk stands for them.
     first = list({each.person.id.casefold(): each for each in reversed(examples)}.values())[::-1]
@@ -75,32 +79,31 @@ def calibrate(
     errors.print(f"Wrote the bundle to {out}. Use it with --bundle {shlex.quote(str(out))}.", soft_wrap=True)
 
 
-def _gather(sources: list[str], patient: bool, options: "ReadOptions", subjects: list[str]) -> Iterator["LabelledWalk"]:
+def _gather(
+    sources: list[str], patient: bool, options: "ReadOptions", pair_feet: bool, subjects: list[str]
+) -> Iterator["LabelledWalk"]:
     """Adds the controls' codes to `subjects`. A file's name is no code, and may be a person's, so it is not added."""
-    from gaitlens.batch.inputs import find_items
+    from gaitlens.batch.inputs.finding import find_items
     from gaitlens.training.cohort import LabelledWalk, Person
     from gaitlens.training.datasets import is_cohort_list, listed_walks
 
-    seen = set()
-    for given in sources:
-        if is_cohort_list(Path(given)):
-            listed = list(listed_walks(Path(given), options, "patient" if patient else "control"))
-            subjects += [walk.person.id for walk in listed if not walk.person.patient and walk.person.id != walk.name]
-            yield from listed
-            continue
-        for item in sorted(find_items([given]), key=lambda item: item.name):
-            if (item.path, item.member) in seen:
-                continue
-            seen.add((item.path, item.member))
-            try:
-                yield LabelledWalk(item.name, Person(item.name, patient), item.read(options), scored=True)
-            except RefusalError as refusal:
-                if is_cohort_list(Path(item.path)) or Path(item.path).name == "demographics.txt":
-                    message = f"{item.name} says who is who in {given}. Give a cohort list, or only the healthy walks."
-                    raise RefusalError("bad_cohort", message) from None
-                if not Path(item.path).exists():
-                    raise refusal.about(item.name) from None
-                errors.print(f"{item.name} is left out. {refusal.message}")
+    lists = dict.fromkeys(given for given in sources if is_cohort_list(Path(given)))
+    for given in lists:
+        listed = list(listed_walks(Path(given), options, "patient" if patient else "control", pair_feet))
+        subjects += [walk.person.id for walk in listed if not walk.person.patient and walk.person.id != walk.name]
+        yield from listed
+    # All at once, since a walk's two files may come from two folders.
+    items = find_items([given for given in sources if given not in lists], pair_feet=pair_feet)
+    for item in sorted({(item.path, item.member): item for item in items}.values(), key=lambda item: item.name):
+        try:
+            yield LabelledWalk(item.name, Person(item.name, patient), item.read(options), scored=True)
+        except RefusalError as refusal:
+            if is_cohort_list(Path(item.path)) or Path(item.path).name == "demographics.txt":
+                message = f"{item.name} says who is who in its folder. Give a cohort list, or only the healthy walks."
+                raise RefusalError("bad_cohort", message) from None
+            if not Path(item.path).exists():
+                raise refusal.about(item.name) from None
+            errors.print(f"{item.name} is left out. {refusal.message}")
 
 
 def _print_report(report: "CalibrationReport") -> None:

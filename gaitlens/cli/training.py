@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gaitlens.cli.options import AsJson, Workers, console, errors, progress_bar, show, with_read_flags
+from gaitlens.cli.options import AsJson, PairFeet, Workers, console, errors, progress_bar, show, with_read_flags
 from gaitlens.files import write_whole
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ def train(
         Path | None, typer.Option(help="An evaluation.json of the same data, whose figures it will state.")
     ] = None,
     imu: Imu = None,
+    pair_feet: PairFeet = False,
     seed: Seed = 0,
     quick: Quick = False,
     workers: Workers = None,
@@ -48,7 +49,7 @@ def train(
     require_free(out)
     settings = Settings.quick(seed) if quick else Settings(seed)
     movement_jobs = imu_jobs(imu, seed, [SHIPPED_VARIANT]) if imu else {}
-    examples = read_examples(data, options)
+    examples = read_examples(data, options, pair_feet)
     require_trainable(examples)
     figures = read_evaluation(evaluation, examples, settings) if evaluation else {}
     with progress_bar("Training") as on_progress:
@@ -74,6 +75,7 @@ def evaluate(
     outside: Annotated[
         Path | None, typer.Option(help="PhysioNet's gaitndd folder or zip, to test on another device.")
     ] = None,
+    pair_feet: PairFeet = False,
     seed: Seed = 0,
     quick: Quick = False,
     workers: Workers = None,
@@ -85,7 +87,7 @@ def evaluate(
     from gaitlens.training.fitting import require_trainable
     from gaitlens.training.settings import Settings
 
-    examples = read_examples(data, options)
+    examples = read_examples(data, options, pair_feet)
     require_trainable(examples)
     settings = Settings.quick(seed) if quick else Settings(seed)
     with progress_bar("Evaluating") as on_progress:
@@ -97,12 +99,12 @@ def evaluate(
     console.print(document if as_json else headline(figures), soft_wrap=True)
 
 
-def read_examples(data: Path, options: "ReadOptions") -> "list[Example]":
+def read_examples(data: Path, options: "ReadOptions", pair_feet: bool) -> "list[Example]":
     from gaitlens.training.datasets import load_walks
     from gaitlens.training.examples import prepare
 
     with errors.status("Reading the walks"):
-        return prepare(load_walks(data, options, errors.print), errors.print)
+        return prepare(load_walks(data, options, errors.print, pair_feet), errors.print)
 
 
 COMMANDS = (train, evaluate)

@@ -4,11 +4,10 @@ They are PhysioNet's "Gait in Neurodegenerative Disease", recorded on force-sens
 """
 
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -23,6 +22,7 @@ from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.predictors import Observation
 from gaitlens.runtime.results import Label
 from gaitlens.training.cohort import LabelledWalk, Person
+from gaitlens.training.datasets import files_by_name
 from gaitlens.training.examples import Example, prepare
 from gaitlens.training.metrics import Figures, auc, mean_of, quadratic_kappa, spearman, with_intervals
 
@@ -45,18 +45,13 @@ class Outcome:
 
 def load_outside(data: Path) -> list[LabelledWalk]:
     """From the set's folder or zip. Each person's `study` is their group."""
-    files: dict[str, Path | zipfile.Path] = {}
-    if data.is_dir():
-        files = {path.name: path for path in data.rglob("*")}
-    elif zipfile.is_zipfile(data):
-        archive = zipfile.ZipFile(data)
-        files = {PurePosixPath(name).name: zipfile.Path(archive, name) for name in archive.namelist()}
+    files = files_by_name(data) or {}
     if _DESCRIPTION not in files:
         raise RefusalError("unknown_dataset", f"{data} must be the gaitndd folder or zip, with its {_DESCRIPTION}.")
     walks = []
-    for person in _people(files[_DESCRIPTION].read_text()):
+    for person in _people(files[_DESCRIPTION]().decode(errors="replace")):
         names = {f"{person.id}.{ending}" for ending in ("hea", "let", "rit")} & set(files)
-        record = zip_record({name: files[name].read_bytes() for name in names})
+        record = zip_record({name: files[name]() for name in names})
         try:
             walks.append(LabelledWalk(person.id, person, read(record), scored=True))
         except RefusalError as refusal:

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -16,9 +15,11 @@ from gaitlens.arrays import Floats, Ints
 from gaitlens.bundles.bundle import Bundle
 from gaitlens.bundles.manifest import ImuSpec, ImuTask
 from gaitlens.converters.estimators import export_estimator_graph
+from gaitlens.errors import RefusalError
 from gaitlens.explain.traits import describe_learned_rules
 from gaitlens.models import MLIT2FELMClassifier
 from gaitlens.reading.containers import open_grid
+from gaitlens.reading.containers.zips import open_archive
 from gaitlens.reading.imu import LEGS, SHANKS, read_imu
 from gaitlens.reading.options import ReadOptions
 from gaitlens.signals.imu_features import ACTIVITY_FEATURES, PHASE_FEATURES, activity_features, phase_features
@@ -57,7 +58,8 @@ class Trial:
 
 @cache
 def load_trials(folder: Path, task: ImuTask) -> list[Trial]:
-    archive = zipfile.ZipFile(folder / ARCHIVES[task])
+    if (archive := open_archive(folder / ARCHIVES[task])) is None:
+        raise RefusalError("unknown_dataset", f"{folder} must hold {ARCHIVES[task]}, whole. Check --imu.")
     trials: dict[bytes, Trial] = {}  # by content, since some trials are published twice
     for name in sorted(archive.namelist()):
         if (match := re.search(r"a(\d\d)/(p\d+)/s\d+\.txt$", name)) and match[1] in _ACTIVITY_OF:

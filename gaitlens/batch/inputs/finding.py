@@ -2,39 +2,38 @@
 
 import glob
 import os
-import zipfile
-from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import closing
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
-from gaitlens.batch import archives, wfdb_records
+from gaitlens.batch.inputs import archives, wfdb_records
+from gaitlens.batch.inputs.items import Item
+from gaitlens.batch.inputs.lists import Owners, is_list_of_pairs, listed_feet, listed_files
+from gaitlens.batch.inputs.pairs import pair_as_listed, pair_by_name
 from gaitlens.errors import RefusalError
-from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import Read, read
-from gaitlens.reading.readers.wfdb_files import is_header_name
-from gaitlens.reading.recording import Recording
+from gaitlens.reading.containers.zips import Archive
 
 
-@dataclass(frozen=True)
-class Item:
-    """A file, or a zip's `member`. `stamp` changes whenever the content may have."""
+def find_items(
+    inputs: Iterable[str], skip: Collection[Path] = (), pair_feet: bool = False, feet: Sequence[Owners] = ()
+) -> Iterator[Item]:
+    """`feet` are from lists with a right_file column. What they leave single, `pair_feet` pairs by name."""
+    places, feet, skip = list[str](), list(feet), list(skip)
+    for given in inputs:
+        if is_list_of_pairs(listing := Path(given)):
+            places += listed_files(listing)
+            feet += listed_feet(listing, [listing.parent])
+            skip.append(listing)
+        else:
+            places.append(given)
+    items = _find(places, skip)
+    for listed in feet:
+        items = pair_as_listed(items, listed)
+    return pair_by_name(items) if pair_feet else items
 
-    name: str
-    path: str
-    member: int | None
-    stamp: str
 
-    def read(self, options: ReadOptions, read: Read = read) -> Recording:
-        if self.member is None:
-            return read(self.path, options)
-        archive, entry = archives.member(self.path, self.member)
-        if is_header_name(entry.filename):
-            return wfdb_records.read_zipped(archive, entry, options, read)
-        return read(archives.content(archive, entry), options)
-
-
-def find_items(inputs: Iterable[str], skip: Collection[Path] = ()) -> Iterator[Item]:
+def _find(inputs: Iterable[str], skip: Collection[Path]) -> Iterator[Item]:
     """Hidden files are passed over; every other file gets a row, whatever its name, or is part of a record's."""
     records_in = lru_cache(maxsize=16)(wfdb_records.in_folder)
     skipped = {os.path.realpath(path) for path in skip}
@@ -93,11 +92,11 @@ def _items_in(file: Path, records_in: Callable[[Path], wfdb_records.Records]) ->
         parts = [file, *map(file.with_name, beside.signals_of.get(file.name, ()))]
         yield Item(name, path, None, " ".join(map(_stamp, parts)))
         return
-    with archive:
+    with closing(archive):
         yield from _members(archive, name, path)
 
 
-def _members(archive: zipfile.ZipFile, name: str, path: str) -> Iterator[Item]:
+def _members(archive: Archive, name: str, path: str) -> Iterator[Item]:
     inside = wfdb_records.in_zip(archive)
     stamps = {entry.filename: f"{entry.file_size} {entry.CRC}" for entry in archive.infolist()}
     for number, entry in enumerate(archive.infolist()):

@@ -5,17 +5,14 @@ import os
 import posixpath
 import zipfile
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from gaitlens.batch import archives
 from gaitlens.errors import RefusalError
 from gaitlens.reading.containers.unpack import MOST_SENT_BYTES, too_large
-from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import Read
+from gaitlens.reading.containers.zips import Archive
 from gaitlens.reading.readers.wfdb import MOST_HEADER_BYTES, signal_files
 from gaitlens.reading.readers.wfdb_files import is_header_name, zip_record
-from gaitlens.reading.recording import Recording
 
 # A header does not name these: stride tables, annotations and viewer settings.
 _COMPANION_SUFFIXES = (".ts", ".atr", ".xws")
@@ -44,26 +41,24 @@ def in_folder(folder: Path) -> Records:
     return found
 
 
-def in_zip(archive: zipfile.ZipFile) -> Records:
+def in_zip(archive: Archive) -> Records:
     found = Records()
     for entry in archive.infolist():
-        if is_header_name(entry.filename) and entry.file_size <= MOST_HEADER_BYTES:
+        if is_header_name(entry.filename):
             with suppress(RefusalError):
-                found.add(entry.filename, archives.content(archive, entry))
+                found.add(entry.filename, archive.read(entry, MOST_HEADER_BYTES))
     return found
 
 
-def read_zipped(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, options: ReadOptions, read: Read) -> Recording:
-    """One record out of a zip of many, with the digest that it has when unpacked."""
-    header = archives.content(archive, entry)
+def out_of_zip(archive: Archive, entry: zipfile.ZipInfo) -> tuple[bytes, str | None]:
+    """One record out of a zip of many, and the digest that it has when unpacked."""
+    header = archive.read(entry)
     if not (names := signal_files(header)):
-        return read(header, options)
+        return header, None
     parts = {posixpath.basename(entry.filename): header}
     for name in names:
         with suppress(KeyError):  # the reader names what is missing
-            parts[name] = archives.content(
-                archive, archive.getinfo(posixpath.join(posixpath.dirname(entry.filename), name))
-            )
+            parts[name] = archive.read(posixpath.join(posixpath.dirname(entry.filename), name))
         if sum(map(len, parts.values())) > MOST_SENT_BYTES:
             raise too_large()
-    return replace(read(zip_record(parts), options), sha256=hashlib.sha256(b"".join(parts.values())).hexdigest())
+    return zip_record(parts), hashlib.sha256(b"".join(parts.values())).hexdigest()

@@ -1,6 +1,7 @@
-"""Lists that say whose each file is, however they spell its path."""
+"""Lists that say whose each file is, or which two are a pair, however they spell a path."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Final
@@ -13,6 +14,8 @@ from gaitlens.reading.containers.unpack import load
 # A file's device and inode, then its path inside if it is a zip; or the path alone of a file that is not there.
 _Identity = tuple[int, int, str]
 _FORMS: Final = ("NFC", "NFD")
+_START_BYTES = 2**12
+_RIGHT_FILE = re.compile(rb"right.?file", re.IGNORECASE)
 
 
 class Owners:
@@ -42,17 +45,21 @@ class Owners:
         self._agree(min(places), max(places))
         return min(places)
 
-    def owner(self, name: str) -> str | None:
-        place = self.place(name)
-        return None if place is None else self._rows[place][1]
+    def owner(self, *names: str) -> str | None:
+        """Of one file, or of a walk's two."""
+        places = [place for place in map(self.place, names) if place is not None]
+        if not places:
+            return None
+        self._agree(places[0], places[-1], "walk")
+        return self._rows[places[0]][1]
 
-    def _agree(self, first: int, second: int) -> None:
+    def _agree(self, first: int, second: int, listed: str = "file") -> None:
         (file, owner), (other_file, other_owner) = self._rows[first], self._rows[second]
         if owner != other_owner:
             spelled = "" if file == other_file else f" (also as {other_file})"
             raise RefusalError(
                 "bad_listing",
-                f"One file is listed for two {self._what}: {file}{spelled}, for {owner} and for {other_owner}. "
+                f"One {listed} is listed for two {self._what}: {file}{spelled}, for {owner} and for {other_owner}. "
                 "Keep the right row, or give each file's folder too.",
             )
 
@@ -66,6 +73,48 @@ def read_patients(listing: Path) -> Owners:
         if row.get("file") and row.get("patient")
     )
     return Owners(references, (Path(), listing.parent), "patients")
+
+
+def is_list_of_pairs(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            start = file.read(_START_BYTES)
+    except OSError:
+        return False
+    # A job's result has both columns too.
+    return b"bundle_sha256" not in start and _has_right_files(start)
+
+
+def listed_files(listing: Path) -> list[str]:
+    cells = (cell for pair in _pairs(listing) for cell in pair if cell)
+    return [os.path.normpath(listing.parent / cell.replace("\\", "/")) for cell in cells]
+
+
+def listed_feet(listing: Path, folders: Sequence[Path]) -> list[Owners]:
+    """Each left file and then its right file, if the list pairs any."""
+    rows = [
+        row
+        for left, right in _pairs(listing)
+        if left and right
+        for row in ((left, f"the left foot beside {right}"), (right, f"the right foot beside {left}"))
+    ]
+    return [Owners(rows, folders, "feet")] if rows else []
+
+
+def _pairs(listing: Path) -> list[tuple[str, str]]:
+    rows = read_listing(load(listing, "list"), ("file",))
+    return [(row.get("file", ""), row.get("rightfile", "")) for _, row in rows]
+
+
+def _has_right_files(start: bytes) -> bool:
+    if not _RIGHT_FILE.search(start.replace(b"\0", b"")):  # UTF-16 too
+        return False
+    try:
+        return next(read_listing(start, ("file", "rightfile")), None) is not None
+    except RefusalError:
+        return False
 
 
 def _identity(path: Path) -> _Identity | None:
