@@ -32,6 +32,9 @@ Pretest = Annotated[
         "--pretest-probability", "--pretest", help="How likely Parkinson's disease was beforehand, from 0 to 1."
     ),
 ]
+PairFeet = Annotated[
+    bool, typer.Option("--pair-feet", help="Files whose names differ only by left and right, or L and R, are one walk.")
+]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use; all cores if not given.")]
 
 READING = "Reading files"
