@@ -40,3 +40,6 @@ class OnnxGraph:
         source, dtype, _ = self._ends
         values: Floats = self.session.run([name], {source: np.asarray(batch, dtype)})[0]
         return values
+
+    def output_in_batches(self, name: str, table: Floats, rows: int) -> Floats:
+        return np.concatenate([self.output(name, table[start : start + rows]) for start in range(0, len(table), rows)])

@@ -13,6 +13,8 @@ from gaitlens.schema import Schema, left_out_if_none
 MOST_PLAYERS = 12
 # float32 holds e^-87; below this the tables switch to logarithms.
 _LEAST_PLAIN_LOG = -60.0
+# Raising a strength to the first changes nothing beside one above the second.
+_FLOOR_LOG, _SAFE_LOG = -75.0, -57.0
 
 
 class Shap(Schema):
@@ -49,7 +51,7 @@ def coalitions(players: int) -> Mask:
 
 
 @cache
-def _shapley_matrix(players: int) -> Floats:
+def shapley_matrix(players: int) -> Floats:
     """Shapley values are linear in the coalitions' worths: this matrix times them."""
     member = coalitions(players)
     size = member.sum(axis=1, keepdims=True)
@@ -63,36 +65,59 @@ def shapley_values(
     """`worth` is the mean output of each coalition. The full one is set to `output`, which it is to rounding."""
     worth = worth.astype(np.float64)
     worth[-1] = output
-    values = dict(zip(labels, (_shapley_matrix(len(labels)) @ worth).tolist(), strict=True))
+    values = dict(zip(labels, (shapley_matrix(len(labels)) @ worth).tolist(), strict=True))
     return Shap(explains=explains, base_value=worth[0], output=output, values=values, labels=labels, data=data)
 
 
 class MinimumRuleCoalitions:
     """For rules with a minimum t-norm, without running the model on each coalition.
 
-    A coalition's firing is the lesser of two minima: over the features taken from the walk, and over those
+    A coalition's firing is the lesser of two minima: over the features taken from the row, and over those
     taken from the background. The second is a table that is built once.
     """
 
-    def __init__(self, background_log_membership: Floats, rule_scores: Floats) -> None:
-        """(background rows, 2, rules, features), and each rule's consequent as one number."""
+    def __init__(self, background_log_membership: Floats) -> None:
+        """(background rows, 2, rules, features)."""
         self._plain = bool(background_log_membership.min() > _LEAST_PLAIN_LOG)
         # Reversed, entry c is the minimum over the features that c lacks.
         self._log_absent = np.ascontiguousarray(_subset_minima(background_log_membership)[..., ::-1])
-        self._absent = np.split(np.exp(self._log_absent), range(4, len(self._log_absent), 4))
-        # Halved, because BMM is the mean of the lower and the upper end.
-        self._sums = np.stack([rule_scores / 2, np.ones_like(rule_scores)]).astype(np.float32)
+        self._absent = np.split(np.exp(self._log_absent.clip(_FLOOR_LOG)), range(4, len(self._log_absent), 4))
 
-    def evaluate(self, log_membership: Floats) -> Floats:
-        """The BMM output for each (background row, coalition), from the walk's (2, rules, features)."""
+    def evaluate(self, log_membership: Floats, rule_scores: Floats) -> Floats:
+        """The BMM output for each (background row, coalition).
+
+        It takes the row's (2, rules, features), and each rule's consequent as one number.
+        """
         if self._plain and log_membership.min() > _LEAST_PLAIN_LOG:
-            present = _subset_minima(np.exp(log_membership), empty=1.0)
-            # A few background rows at a time stay in the processor's cache.
-            sums = [self._sums @ np.minimum(present, absent) for absent in self._absent]
-        else:
-            log_firing = np.minimum(_subset_minima(log_membership), self._log_absent)
-            sums = [self._sums @ np.exp(log_firing - log_firing.max(axis=2, keepdims=True))]
-        return np.concatenate([each[:, 0, 0] / each[:, 0, 1] + each[:, 1, 0] / each[:, 1, 1] for each in sums])
+            return _bmm(self._plain_sums(log_membership, rule_scores))
+        return _bmm(_log_sums(log_membership, self._log_absent, rule_scores))
+
+    def evaluate_floored(self, log_membership: Floats, rule_scores: Floats) -> Floats:
+        """The same to rounding, and quicker for narrow sets: it takes logarithms only where every rule is faint."""
+        sums = self._plain_sums(log_membership.clip(_FLOOR_LOG), rule_scores)
+        for row, end in np.argwhere(sums[:, :, 1].min(axis=2) < np.exp(_SAFE_LOG)):
+            sums[row, end] = _log_sums(log_membership[end], self._log_absent[row, end], rule_scores)
+        return _bmm(sums)
+
+    def _plain_sums(self, log_membership: Floats, rule_scores: Floats) -> Floats:
+        present, factors = _subset_minima(np.exp(log_membership), empty=1.0), _factors(rule_scores)
+        # A few background rows at a time stay in the processor's cache.
+        return np.concatenate([factors @ np.minimum(present, absent) for absent in self._absent])
+
+
+def _log_sums(log_membership: Floats, log_absent: Floats, rule_scores: Floats) -> Floats:
+    log_firing = np.minimum(_subset_minima(log_membership), log_absent)
+    relative = (log_firing - log_firing.max(axis=-2, keepdims=True)).clip(_FLOOR_LOG)
+    return np.asarray(_factors(rule_scores) @ np.exp(relative))
+
+
+def _factors(rule_scores: Floats) -> Floats:
+    """Times the firing, these give an end's numerator and denominator. Halved, because BMM is the mean of two."""
+    return np.stack([rule_scores / 2, np.ones_like(rule_scores)]).astype(np.float32)
+
+
+def _bmm(sums: Floats) -> Floats:
+    return np.asarray(sums[:, 0, 0] / sums[:, 0, 1] + sums[:, 1, 0] / sums[:, 1, 1])
 
 
 def _subset_minima(values: Floats, empty: float = 0.0) -> Floats:

@@ -26,10 +26,12 @@ class TableService:
         return tables.endpoints(guard, settings)
 
     @bentoml.api(route="/v1/predict")
-    def predict(self, rows: list[dict[str, Any]], explain: str = "standard") -> dict[str, Any]:
-        """A prediction for each row. `explain` is none or standard."""
-        from gaitlens.runtime.asking import check
-        from gaitlens.service.tables import Rows, predict
+    def predict(
+        self, rows: list[dict[str, Any]], explain: str = "standard", target: bool | int | float | str | None = None
+    ) -> dict[str, Any]:
+        """A prediction for each row. `explain` is none or standard, and `target` the class to explain."""
+        from gaitlens.service.tables import checked, predictions
 
         with refusing_as_bentoml():
-            return predict(check(Rows, {"rows": rows, "explain": explain})).model_dump(mode="json")
+            asked = checked({"rows": rows, "explain": explain, "target": target})
+            return {"predictions": [each.model_dump(mode="json") for each in predictions(asked)]}

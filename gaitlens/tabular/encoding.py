@@ -13,7 +13,7 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Ints, Mask
 from gaitlens.errors import RefusalError
-from gaitlens.tabular.spec import Category, Cell, Input, TableSpec
+from gaitlens.tabular.spec import Category, Input, TableSpec
 
 Columns = dict[str, np.ndarray]
 _MISSING, _UNSEEN = -1, -2
@@ -23,14 +23,11 @@ _LARGEST = 1e30  # float32 holds little more
 
 @dataclass(frozen=True)
 class Encoded:
-    """`table` is (rows, inputs). `unseen` marks, for each column of categories, the rows that hold a new one."""
+    """`table` is (rows, inputs). `doubts` marks, for a warning's code and a column, the rows that get it."""
 
     table: Floats
     cells: Columns
-    unseen: dict[str, Mask]
-
-    def row(self, index: int) -> dict[str, Cell]:
-        return {name: plain(column[index]) for name, column in self.cells.items()}
+    doubts: dict[tuple[str, str], Mask]
 
 
 def is_missing(cell: Any) -> bool:
@@ -131,7 +128,11 @@ def encode(spec: TableSpec, columns: Columns) -> Encoded:
             table[:, place] = scaled if each.missing is None else np.where(np.isnan(scaled), each.missing, scaled)
         else:
             table[:, place] = by_category(each, spec.categories[name])[codes[name]]
-    return Encoded(table, cells, {name: found == _UNSEEN for name, found in codes.items()})
+    doubts = {("unseen_category", name): found == _UNSEEN for name, found in codes.items()}
+    for name, usual in spec.ranges.items():
+        beyond = (cells[name] < usual.low) | (cells[name] > usual.high)
+        doubts["out_of_range", name] = beyond & ~np.isin(cells[name], usual.also)
+    return Encoded(table, cells, {doubt: rows for doubt, rows in doubts.items() if rows.any()})
 
 
 def by_category(source: Input, categories: Sequence[Category]) -> Floats:

@@ -3,26 +3,23 @@
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
 from pathlib import Path
 from typing import Any, get_args, overload
 
 import numpy as np
 from pydantic import Field
 
-from gaitlens.arrays import Floats
+from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
-from gaitlens.explain.rules import Rule, fired_rules
+from gaitlens.explain.rules import Rule
 from gaitlens.explain.shapley import Shap
 from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.schema import Explain, Note, Schema
-from gaitlens.tabular.column_shapley import column_shapley_values, is_exact
-from gaitlens.tabular.encoding import Encoded, columns_of, encode, is_one_row
-from gaitlens.tabular.spec import FORMAT_VERSION, METADATA_KEY, Cell, TableSpec
+from gaitlens.tabular.encoding import Encoded, columns_of, encode, is_one_row, plain
+from gaitlens.tabular.explainers import open_explainer
+from gaitlens.tabular.spec import FORMAT_VERSION, METADATA_KEY, Category, Cell, TableSpec
 from gaitlens.tabular.store import locate, save_in_store
-
-# A graph holds a few numbers for each row, rule and input. In batches of this many they stay in the cache.
-_BATCH_NUMBERS = 2**16
-_LEAST_BATCH_ROWS = 16
 
 
 class TableShap(Shap):
@@ -39,9 +36,9 @@ class TableShap(Shap):
 
 class TablePrediction(Schema):
     label: str
-    probabilities: dict[str, float] = Field(description="The model's own, not calibrated.")
+    probabilities: dict[str, float] = Field(description="Those of the model that was exported.")
     rules: list[Rule] = Field(description="Weightiest first. Empty if `explain` is `none`.")
-    shap: TableShap | None = Field(description="Of the label's probability. Null if `explain` is `none`.")
+    shap: TableShap | None = Field(description="Of `target`, or else of the label. Null if `explain` is `none`.")
     shap_is_exact: bool = Field(
         description="True if the rules use up to 12 columns. Beyond, the values are sampled with a fixed seed."
     )
@@ -57,12 +54,24 @@ class TableModel:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.file, self.tag = locate(path)
-        self._graph, self.spec = _open(self.file)
-        owners = np.array([each.column for each in self.spec.graph_inputs])
-        idle = np.isin(np.array(self.spec.features)[owners], self.spec.idle)
-        # An idle column changes nothing, so it can ride with any other. Fewer players keep the values exact.
-        self._owners = np.where(idle, owners[idle.argmin()], owners)
-        self._exact = is_exact(self._owners)
+        try:
+            content = self.file.read_bytes()
+        except OSError as error:
+            raise RefusalError("unreadable_file", f"{self.file} cannot be opened: {error.strerror}.", 400) from None
+        self._load(content)
+
+    def _load(self, content: bytes) -> None:
+        self._content = content
+        self._graph, self.spec = _open(content, self.file)
+        self._explainer = open_explainer(self.spec, self._graph)
+
+    def __getstate__(self) -> tuple[Path, str | None, bytes]:
+        """The file's content travels too, for a worker that cannot see the file."""
+        return self.file, self.tag, self._content
+
+    def __setstate__(self, state: tuple[Path, str | None, bytes]) -> None:
+        self.file, self.tag, content = state
+        self._load(content)
 
     def __str__(self) -> str:
         """The rules, in the table's own columns and units."""
@@ -73,72 +82,107 @@ class TableModel:
         return list(self.spec.classes)
 
     @overload
-    def predict(self, row: Mapping[str, Any] | Sequence[Cell], *, explain: Explain = ...) -> TablePrediction: ...
+    def predict(
+        self, row: Mapping[str, Any] | Sequence[Cell], *, explain: Explain = ..., target: Category | None = ...
+    ) -> TablePrediction: ...
     @overload
-    def predict(self, row: Any, *, explain: Explain = ...) -> Any: ...
-    def predict(self, row: Any, *, explain: Explain = "standard") -> TablePrediction | list[TablePrediction]:
+    def predict(self, row: Any, *, explain: Explain = ..., target: Category | None = ...) -> Any: ...
+    def predict(
+        self, row: Any, *, explain: Explain = "standard", target: Category | None = None
+    ) -> TablePrediction | list[TablePrediction]:
         """One row gives a prediction. Many give a list: a DataFrame, a 2-D array or a list of rows.
 
-        Columns go by name where they have names, and else in the training table's order.
+        Columns go by name where they have names, and else in the training table's order. The explanations are of
+        the class `target`, or else of each row's own label.
         """
-        predictions = list(self.predictions(self.encode(row), explain))
+        row = list(row) if isinstance(row, Iterator) else row
+        predictions = list(self.predictions(self.encode(row), explain, target))
         return predictions[0] if is_one_row(row) else predictions
 
     def predict_proba(self, rows: Any) -> Floats:
         """(rows, classes), in the order of `classes`."""
         return self._probabilities(self.encode(rows).table)
 
+    def explain(self, rows: Any, *, target: Category | None = None) -> Any:
+        """One `shap.Explanation` of all rows, for shap's plots. It is of the class `target`, or else of the last."""
+        import shap  # takes seconds, so serving never imports it
+
+        place, encoded = len(self.classes) - 1 if target is None else self._place(target), self.encode(rows)
+        table = encoded.table
+        found = self._explainer.shapley(table, np.full(len(table), place), self._probabilities(table))
+        numbers = all(column.dtype.kind in "fiub" for column in encoded.cells.values())
+        data = np.full(found.values.shape, np.nan, dtype=float if numbers else object)
+        for name, column in encoded.cells.items():
+            data[:, self.spec.features.index(name)] = column
+        return shap.Explanation(found.values, found.base, data, feature_names=list(self.spec.features))
+
     def save_to_store(self, name: str) -> str:
         """Copy the model into the BentoML model store. The tag that it returns works wherever the file does."""
-        return save_in_store(name, self.file.read_bytes())
+        return save_in_store(name, self._content)
 
     def encode(self, rows: Any) -> Encoded:
         rows = list(rows) if isinstance(rows, Iterator) else rows
         return encode(self.spec, columns_of(self.spec, [rows] if is_one_row(rows) else rows))
 
-    def predictions(self, rows: Encoded, explain: Explain) -> Iterator[TablePrediction]:
-        """Each is made when it is asked for, so that a long table's explanations need not fit in memory."""
+    def predictions(self, rows: Encoded, explain: Explain, target: Category | None = None) -> Iterator[TablePrediction]:
+        """They are made as they are asked for, so that a long table's explanations need not fit in memory."""
         if explain not in get_args(Explain):
             raise RefusalError("bad_option", "`explain` must be none, standard or full.")
-        for index, probabilities in enumerate(self._probabilities(rows.table)):
-            best = int(probabilities.argmax())
-            rules, shap = ([], None) if explain == "none" else self._explain(rows, index, best, probabilities[best])
-            yield TablePrediction(
-                label=self.spec.classes[best],
-                probabilities=dict(zip(self.spec.classes, probabilities.tolist(), strict=True)),
+        place, probabilities = None if target is None else self._place(target), self._probabilities(rows.table)
+        labels, classes = self.spec.labels(probabilities), self.spec.classes
+        targets = labels if place is None else np.full(len(labels), place)
+        reasons = repeat(([], None)) if explain == "none" else self._reasons(rows, targets, probabilities)
+        notes = [(self._note(*doubt), marked) for doubt, marked in rows.doubts.items()]
+        return (
+            TablePrediction(
+                label=classes[label],
+                probabilities=dict(zip(classes, probabilities[index].tolist(), strict=True)),
                 rules=rules,
                 shap=shap,
-                shap_is_exact=self._exact,
-                warnings=[
-                    Note(code="unseen_category", message=f"{name} holds a value that the training table did not.")
-                    for name, unseen in rows.unseen.items()
-                    if unseen[index]
-                ],
+                shap_is_exact=self._explainer.is_exact,
+                warnings=[note for note, marked in notes if marked[index]],
             )
+            for index, (label, (rules, shap)) in enumerate(zip(labels.tolist(), reasons, strict=False))
+        )
 
-    def _explain(self, rows: Encoded, index: int, best: int, output: float) -> tuple[list[Rule], TableShap]:
-        spec, row, cells = self.spec, rows.table[index], rows.row(index)
-        base, values = column_shapley_values(
-            lambda table: run_in_batches(self._graph, spec, table, "probabilities")[:, best],
-            np.array(spec.background),
-            row,
-            self._owners,
-            float(output),
-        )
-        shap = TableShap(
-            explains=f"probability of {spec.classes[best]}",
-            base_value=base,
-            output=float(output),
-            values={name: values.get(column, 0.0) for column, name in enumerate(spec.features)},
-            labels={name: name for name in spec.features},
-            data={name: cells.get(name) for name in spec.features},
-        )
-        return fired_rules(self._graph.run_one(row), spec.rule_texts, np.eye(len(spec.classes))[best]), shap
+    def _reasons(self, rows: Encoded, targets: Ints, probabilities: Floats) -> Iterator[tuple[list[Rule], TableShap]]:
+        names, explainer = self.spec.features, self._explainer
+        labels, unread = {name: name for name in names}, dict.fromkeys(names)
+        for start in range(0, len(targets), explainer.batch_rows):
+            batch = slice(start, start + explainer.batch_rows)
+            found = explainer.shapley(rows.table[batch], targets[batch], probabilities[batch])
+            cells = zip(*(map(plain, column[batch]) for column in rows.cells.values()), strict=True)
+            for index, rules in enumerate(explainer.rules(rows.table[batch], targets[batch])):
+                shap = TableShap(
+                    explains=f"{explainer.scale} of {self.spec.classes[targets[start + index]]}",
+                    base_value=found.base[index],
+                    output=found.output[index],
+                    values=dict(zip(names, found.values[index].tolist(), strict=True)),
+                    labels=labels,
+                    data=unread | dict(zip(rows.cells, next(cells, ()), strict=True)),
+                )
+                yield rules, shap
+
+    def _place(self, target: Category) -> int:
+        """Whether a class such as 1 arrives as a number or as text is an accident of the door."""
+        classes = self.spec.classes
+        if str(target) in classes:
+            return classes.index(str(target))
+        alike = [place for place, name in enumerate(classes) if _as_number(name) == _as_number(str(target))]
+        if len(alike) != 1:
+            raise RefusalError("bad_option", f"`target` must be one of the classes: {', '.join(classes)}.")
+        return alike[0]
+
+    def _note(self, code: str, name: str) -> Note:
+        if code == "unseen_category":
+            return Note(code=code, message=f"{name} holds a value that the training table did not.")
+        usual = f"{self.spec.ranges[name].low:.12g} to {self.spec.ranges[name].high:.12g}"
+        return Note(code=code, message=f"{name} is outside {usual}, far from the training table's. Check its unit.")
 
     def _probabilities(self, table: Floats) -> Floats:
         if not len(table):
             return np.empty((0, len(self.spec.classes)))
-        probabilities = run_in_batches(self._graph, self.spec, table, "probabilities").astype(np.float64)
+        probabilities = self._graph.output_in_batches("probabilities", table, self.spec.batch_rows).astype(np.float64)
         if (faulty := ~np.isfinite(probabilities).all(axis=1)).any():
             message = (
                 f"Row {faulty.argmax() + 1} lies outside what the model's preprocessing can take. Check its values."
@@ -147,19 +191,20 @@ class TableModel:
         return probabilities
 
 
-def run_in_batches(graph: OnnxGraph, spec: TableSpec, table: Floats, output: str) -> Floats:
-    step = max(_BATCH_NUMBERS // (table.shape[1] * len(spec.rule_texts)), _LEAST_BATCH_ROWS)
-    return np.concatenate([graph.output(output, table[start : start + step]) for start in range(0, len(table), step)])
-
-
-def _open(path: Path) -> tuple[OnnxGraph, TableSpec]:
+def _as_number(text: str) -> float:
+    """NaN, which equals nothing, for text that is neither a number nor a truth value."""
     try:
-        graph = OnnxGraph(path.read_bytes())
+        return float({"true": "1", "false": "0"}.get(text.lower(), text))
+    except ValueError:
+        return np.nan
+
+
+def _open(content: bytes, path: Path) -> tuple[OnnxGraph, TableSpec]:
+    try:
+        graph = OnnxGraph(content)
         stored = json.loads(graph.session.get_modelmeta().custom_metadata_map[METADATA_KEY])
         if stored["format_version"] <= FORMAT_VERSION:
             return graph, TableSpec.model_validate(stored)
-    except OSError as error:
-        raise RefusalError("unreadable_file", f"{path} cannot be opened: {error.strerror}.", 400) from None
     except Exception:  # ONNX Runtime's errors share no base class
         message = f"{path} is damaged, or was not written by `gaitlens.export_table_model`. Export it again."
         raise RefusalError("bundle_damaged", message) from None

@@ -3,14 +3,19 @@
 Format 1: the graph takes the table's columns as they are. Format 2: it takes the `inputs` made from them.
 """
 
+import numpy as np
 from pydantic import Field
 
+from gaitlens.arrays import Floats, Ints
 from gaitlens.schema import Schema
 
 FORMAT_VERSION = 2
 METADATA_KEY = "gaitlens"
 Category = bool | int | float | str
 Cell = Category | None
+# A graph holds a few numbers for each row, rule and input. In batches of this many they stay in the cache.
+_BATCH_NUMBERS = 2**16
+_LEAST_BATCH_ROWS = 16
 
 
 class Input(Schema):
@@ -31,12 +36,35 @@ class Input(Schema):
     unseen: float | None = Field(None, description="What a category from outside the training table gives.")
 
 
+class Range(Schema):
+    """The numbers that a column may hold without a warning."""
+
+    low: float
+    high: float
+    also: list[float] = Field([], description="Those beyond that the training table uses, such as 0 for unknown.")
+
+
+class Threshold(Schema):
+    """Of two classes, the one at `place` is the label from this probability on."""
+
+    place: int
+    probability: float
+
+
+class MinimumRules(Schema):
+    """What the quick Shapley values of a minimum t-norm need, beside the graph's output `log_membership`."""
+
+    columns: list[int] = Field(description="The column behind each of that output's inputs.")
+    consequents: list[list[float]]
+
+
 class TableSpec(Schema):
     format_version: int
     features: list[str] = Field(description="The training table's columns, in order.")
     classes: list[str]
     rule_texts: list[str]
     background: list[list[float]] = Field(description="As the graph takes them.")
+    background_weights: list[float] | None = Field(None, description="They add up to 1, and are equal if null.")
     inputs: list[Input] | None = None
     categories: dict[str, list[Category]] = Field({}, description="Of each column that is not read as a number.")
     optional: list[str] = Field([], description="The columns whose cells may be missing.")
@@ -45,6 +73,11 @@ class TableSpec(Schema):
     fitted_names: list[str] | None = Field(
         None, description="The columns as the training table called them: none in an array, unknown if null."
     )
+    ranges: dict[str, Range] = {}
+    threshold: Threshold | None = None
+    importance: dict[str, float] | None = Field(None, description="Each column's mean absolute Shapley value.")
+    minimum_rules: MinimumRules | None = None
+    lean_graph: str | None = Field(None, description="A quicker graph of the probabilities alone, in Base64.")
 
     @property
     def graph_inputs(self) -> list[Input]:
@@ -56,3 +89,25 @@ class TableSpec(Schema):
         if self.inputs is None:
             return self.features
         return [self.features[column] for column in sorted({each.column for each in self.inputs})]
+
+    @property
+    def players(self) -> tuple[Ints, Ints]:
+        """The columns that get a Shapley value, and for each input the place of its column among them."""
+        owners = np.array([each.column for each in self.graph_inputs])
+        idle = np.isin(np.array(self.features)[owners], self.idle)
+        # An idle column changes nothing, so it can ride with any other. Fewer players keep the values exact.
+        columns, places = np.unique(np.where(idle, owners[idle.argmin()], owners), return_inverse=True)
+        return columns, places
+
+    @property
+    def batch_rows(self) -> int:
+        """How many rows to give the graph at once."""
+        inputs = len(self.inputs or self.features)
+        return max(_BATCH_NUMBERS // max(inputs * len(self.rule_texts), 1), _LEAST_BATCH_ROWS)
+
+    def labels(self, probabilities: Floats) -> Ints:
+        """Each row's label, as a place in `classes`."""
+        if self.threshold is None:
+            return np.asarray(probabilities.argmax(axis=1))
+        place = self.threshold.place
+        return np.where(probabilities[:, place] >= self.threshold.probability, place, 1 - place)

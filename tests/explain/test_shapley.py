@@ -59,7 +59,7 @@ def test_it2_fnn_with_widths_that_underflow():
     table = rng.normal(size=(60, 5))
     model = IT2FNNClassifier(4, **it2_fnn.PAPER_SETTINGS).fit(table, table[:, 0] > 0)
     logs = -0.5 * ((table[:, None, None] - model.centres_) / model.widths_) ** 2
-    worth = MinimumRuleCoalitions(logs[1:6], model.consequents_[:, 1]).evaluate(logs[0]).mean(axis=0)
+    worth = MinimumRuleCoalitions(logs[1:6]).evaluate(logs[0], model.consequents_[:, 1]).mean(axis=0)
     ours = shapley_values(worth, model.predict_proba(table[:1])[0, 1], "probability", dict.fromkeys("abcde", ""))
     assert_same(ours, exact(lambda rows: model.predict_proba(rows)[:, 1], table[1:6], table[0]))
 

@@ -3,13 +3,20 @@
 import json
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import bentoml
 import jsonschema
 import pytest
+from starlette.applications import Starlette
+from starlette.routing import Route
+from starlette.testclient import TestClient
 
 import gaitlens
 from gaitlens.service import tables
+from gaitlens.service.guard import Guard, refuse_plainly
 from tests.support import BIN, running_service
 from tests.tabular.customers import MODEL, customers
 
@@ -81,4 +88,39 @@ def test_the_openapi_document_is_typed_from_the_columns(served):
 def test_a_request_that_would_hold_the_worker_too_long_is_refused(monkeypatch):
     monkeypatch.setattr(tables, "served_model", lambda: gaitlens.TableModel(MODEL))
     with pytest.raises(gaitlens.RefusalError, match="Send fewer"):
-        tables.predict(tables.Rows(rows=ROWS), timeout_s=-1)
+        tables.Answer(tables.Rows(rows=ROWS), deadline=0).take_turn()
+
+
+def test_a_target_reaches_the_model(served):
+    with bentoml.SyncHTTPClient(served.url, token=KEY) as client:
+        answers = client.predict(rows=ROWS, target="stays")["predictions"]
+    assert {each["shap"]["explains"] for each in answers} == {"probability of stays"}
+    assert "leaves, stays" in post(served, rows=ROWS, target=1).json()["error"]["message"]
+
+
+def test_a_frame_sent_through_bentomls_client_is_told_what_to_send(served):
+    refused = pytest.raises(bentoml.exceptions.BentoMLException, match=r"rows=frame.to_dict\(.{1,2}records")
+    with bentoml.SyncHTTPClient(served.url, token=KEY) as client, refused:
+        client.predict(rows=customers()[0])
+
+
+def test_one_row_is_answered_in_the_middle_of_a_long_request(monkeypatch):
+    order, model, under_way = [], gaitlens.TableModel(MODEL), threading.Event()
+
+    def noted(asked, made=tables.predictions):
+        for prediction in made(asked):
+            order.append(len(asked.rows))
+            under_way.set()
+            yield prediction
+
+    monkeypatch.setattr(tables, "served_model", lambda: model)
+    monkeypatch.setattr(tables, "predictions", noted)
+    monkeypatch.setattr(tables, "_TURN_S", 0)
+    guard = Guard(SimpleNamespace(api_key=None, most_requests=8, timeout_s=60))
+    route = guard.around("/", tables.endpoints(guard, guard.settings)[0].handler, None, refuse_plainly)
+    with TestClient(Starlette(routes=[Route("/", route, methods=["POST"])])) as client, ThreadPoolExecutor() as pool:
+        long = pool.submit(client.post, "/", json={"rows": ROWS * 10})
+        under_way.wait(60)
+        assert client.post("/", json={"rows": ROWS[:1]}).status_code == 200
+        assert len(long.result().json()["predictions"]) == 300
+    assert order[0] == order[-1] == 300

@@ -56,7 +56,7 @@ class IT2FNNPredictor(FeaturePredictor):
     @cached_property
     def _coalitions(self) -> MinimumRuleCoalitions:
         background = self.graph.run(np.array(self.spec.background))
-        return MinimumRuleCoalitions(background["log_membership"], self._rule_scores)
+        return MinimumRuleCoalitions(background["log_membership"])
 
     @cached_property
     def _whole_groups(self) -> Ints:
@@ -65,7 +65,7 @@ class IT2FNNPredictor(FeaturePredictor):
         return np.asarray(coalitions(len(self.groups)) @ (features @ 2 ** np.arange(len(self._features))))
 
     def _score_coalitions(self, observation: Observation, outputs: Outputs) -> Floats:
-        return self._coalitions.evaluate(outputs["log_membership"])
+        return self._coalitions.evaluate(outputs["log_membership"], self._rule_scores)
 
     def group_worths(self, observation: Observation, outputs: Outputs) -> Floats:
         return np.asarray(self.coalition_scores(observation, outputs)[:, self._whole_groups].mean(axis=0))

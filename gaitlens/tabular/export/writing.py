@@ -23,7 +23,6 @@ from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.tabular.encoding import Columns, Encoded, encode, is_missing, labels_of, plain
 from gaitlens.tabular.export.rule_texts import by_example, own_conditions
 from gaitlens.tabular.export.steps import Lookup, Number, Trace, chained, follow, steps_of, unsupported
-from gaitlens.tabular.model import run_in_batches
 from gaitlens.tabular.spec import METADATA_KEY, TableSpec
 
 _BACKGROUND_ROWS = 8
@@ -63,7 +62,7 @@ def export_table_model(
                 name for name in spec.needed if name in spec.optional or _fills(model, running, stored, rows, name)
             ]
             stored = stored.model_copy(update={"optional": filled})
-        shares = run_in_batches(running, stored, table, "rule_shares")
+        shares = running.output_in_batches("rule_shares", table, stored.batch_rows)
         texts = by_example(
             spec, encoded.cells, shares, [spec.classes[k] for k in estimator.consequents_.argmax(axis=1)]
         )
@@ -123,7 +122,7 @@ def _fills(model: Any, graph: OnnxGraph, spec: TableSpec, rows: Any, name: str) 
     lenient = spec.model_copy(update={"optional": [*spec.optional, name]})
     columns = _by_name(spec.features, few)
     table = encode(lenient, {each: columns[each] for each in spec.needed}).table
-    found = run_in_batches(graph, spec, table, "probabilities")
+    found = graph.output_in_batches("probabilities", table, spec.batch_rows)
     return bool(np.abs(found - expected).max() <= _TOLERATED)
 
 
@@ -237,7 +236,7 @@ def _convert(
     def attempt(chain: list[Any], source: tuple[str, Any], table: Floats) -> tuple[onnx.ModelProto | None, float]:
         try:
             graph = export_estimator_graph(chained([*chain, *narrowed(estimator)]), source=source)
-            found = run_in_batches(OnnxGraph(graph.SerializeToString()), spec, table, "probabilities")
+            found = OnnxGraph(graph.SerializeToString()).output_in_batches("probabilities", table, spec.batch_rows)
         except Exception:  # skl2onnx's converters and ONNX Runtime raise errors of many kinds
             if not chain:
                 raise

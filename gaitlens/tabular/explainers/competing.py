@@ -1,0 +1,91 @@
+"""Explains a model whose rules are weighed against each other, in probability and against a background of rows."""
+
+import base64
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+import numpy as np
+
+from gaitlens.arrays import Floats, Ints, Mask
+from gaitlens.explain.rules import Rule, fired_rules
+from gaitlens.explain.shapley import MOST_PLAYERS, MinimumRuleCoalitions, coalitions
+from gaitlens.onnx_graph import OnnxGraph
+from gaitlens.tabular.explainers.base import ShapleyValues
+from gaitlens.tabular.explainers.column_shapley import PERMUTATIONS, exact_values, sampled_values
+from gaitlens.tabular.spec import TableSpec
+
+# So many rows of a lean graph stay in the processor's cache.
+LEAN_BATCH_ROWS = 256
+_MOST_MIXED_CELLS = 2**20
+_MOST_MINIMA = 2**24
+
+
+class CompetingRules:
+    """A player is a column. It may feed several of the graph's inputs, as a category does."""
+
+    scale = "probability"
+
+    def __init__(self, spec: TableSpec, graph: OnnxGraph) -> None:
+        self._spec, self._graph = spec, graph
+        self._lean = OnnxGraph(base64.b64decode(spec.lean_graph)) if spec.lean_graph else None
+        self._background = np.array(spec.background)
+        self._weights = np.array(spec.background_weights or [1 / len(spec.background)] * len(spec.background))
+        self._columns, self._player_of = spec.players
+        self.is_exact = len(self._columns) <= MOST_PLAYERS
+        minima = 2 * len(spec.rule_texts) * len(spec.background) * 2 ** len(self._columns)
+        self._minimum = spec.minimum_rules if self.is_exact and minima <= _MOST_MINIMA else None
+        self.batch_rows = 16 if self._minimum else 1
+
+    def shapley(self, table: Floats, targets: Ints, probabilities: Floats, rough: bool = False) -> ShapleyValues:
+        """`rough` values take little time, and are only good for a mean over many rows."""
+        outputs = probabilities[np.arange(len(table)), targets]
+        base, values = np.empty(len(table)), np.zeros((len(table), len(self._spec.features)))
+        for index, (row, target, output) in enumerate(zip(table, targets, outputs, strict=True)):
+            worths, players = partial(self._worths, row, target), len(self._columns)
+            if self._minimum:
+                found = exact_values(self._minimum_worths(row, target), output)
+            elif self.is_exact and not rough:
+                found = exact_values(worths(coalitions(players)), output)
+            else:
+                active = np.unique(self._player_of[~np.isclose(row, self._background).all(axis=0)])
+                found = sampled_values(worths, players, active, output, *((2, index) if rough else (PERMUTATIONS, 0)))
+            base[index], values[index, self._columns] = found
+        return ShapleyValues(base, values, outputs)
+
+    def rules(self, table: Floats, targets: Ints) -> Iterator[list[Rule]]:
+        axes = np.eye(len(self._spec.classes))
+        for row, target in zip(table, targets, strict=True):
+            yield fired_rules(self._graph.run_one(row), self._spec.rule_texts, axes[target])
+
+    def _worths(self, row: Floats, target: int, members: Mask) -> Floats:
+        """Each coalition's mean probability, where absent columns take the background's values."""
+        means, step = [np.empty(0)], max(_MOST_MIXED_CELLS // self._background.size, 1)
+        for start in range(0, len(members), step):
+            present = members[start : start + step, None, self._player_of]
+            mixed = np.where(present, row, self._background).reshape(-1, len(row))
+            graph, rows = (self._lean, LEAN_BATCH_ROWS) if self._lean else (self._graph, self._spec.batch_rows)
+            found = graph.output_in_batches("probabilities", mixed, rows)[:, target]
+            means.append(found.reshape(-1, len(self._background)) @ self._weights)
+        return np.concatenate(means)
+
+    def _minimum_worths(self, row: Floats, target: int) -> Floats:
+        """The same for every coalition, without running the graph on any."""
+        background, consequents = self._minimum_tables
+        return self._weights @ background.evaluate_floored(self._log_membership(row[None])[0], consequents[:, target])
+
+    @cached_property
+    def _minimum_tables(self) -> tuple[MinimumRuleCoalitions, Floats]:
+        assert self._minimum
+        return MinimumRuleCoalitions(self._log_membership(self._background)), np.array(self._minimum.consequents)
+
+    @cached_property
+    def _tested(self) -> Mask:
+        """(players, the inputs that the rules test)."""
+        assert self._minimum
+        tested: Mask = self._columns[:, None] == self._minimum.columns
+        return tested
+
+    def _log_membership(self, table: Floats) -> Floats:
+        """(rows, 2, rules, players). A column is met as well as the worst of its inputs."""
+        by_input = self._graph.output("log_membership", table)
+        return np.asarray(np.where(self._tested, by_input[..., None, :], 0).min(axis=-1))
