@@ -48,7 +48,7 @@ def write_predictions(path: Path, spec: TableSpec, predictions: Iterable[TablePr
 def _columns(spec: TableSpec, explained: bool) -> dict[str, type]:
     columns = {"row": int, "label": str, **{f"probability_{name}": float for name in spec.classes}, "warnings": str}
     reasons = {"rule": str, "rule_share": float, "rule_firing": float, "base_value": float}
-    reasons |= {f"shap_{name}": float for name in spec.needed}
+    reasons |= {f"shap_{name}": float for name in spec.needed} | {"explains": str}
     return columns | (reasons if explained else {})
 
 
@@ -65,6 +65,7 @@ def _flat(number: int, prediction: TablePrediction) -> dict[str, Any]:
             "rule_share": prediction.rules[0].share,
             "rule_firing": prediction.rules[0].firing_upper,
             "base_value": shap.base_value,
+            "explains": shap.explains,
         }
         row |= {f"shap_{name}": value for name, value in shap.values.items()}
     return row

@@ -26,6 +26,9 @@ def predict(
     decimal: Annotated[Literal[".", ","] | None, typer.Option(help="The decimal mark.")] = None,
     sheet: Annotated[int | None, typer.Option(help="The workbook's sheet, from 1.")] = None,
     as_json: AsJson = False,
+    target: Annotated[
+        str | None, typer.Option(help="The class to explain in every row. Else each row's own label.")
+    ] = None,
 ) -> None:
     """Score a file of rows with a model of your own table."""
     from gaitlens.batch.predictions import require_known_suffix, write_predictions
@@ -42,13 +45,14 @@ def predict(
     found = read_rows(rows, {name: spec.categories.get(name) for name in spec.needed}, decimal, sheet)
     encoded = encode(spec, found) if isinstance(found, dict) else loaded.encode(found)
     count = len(encoded.table)
+    predictions = loaded.predictions(encoded, explain, target)
     if out is None:
-        show(TablePredictions(predictions=list(loaded.predictions(encoded, explain))), as_json, _print)
+        show(TablePredictions(predictions=list(predictions)), as_json, _print)
         return
     with progress_bar("Rows") as update:
 
         def counted() -> Iterator["TablePrediction"]:
-            for done, prediction in enumerate(loaded.predictions(encoded, explain), 1):
+            for done, prediction in enumerate(predictions, 1):
                 update(done, count)
                 yield prediction
 
@@ -63,7 +67,8 @@ def _print(result: "TablePredictions") -> None:
     for number, each in enumerate(result.predictions, 1):
         line = f"Row {number}: {each.label} ({each.probabilities[each.label]:.0%})"
         if each.shap:
-            line += "; " + ", ".join(f"{name} {value:+.2f}" for name, value in each.shap.largest(3))
+            largest = ", ".join(f"{name} {value:+.2f}" for name, value in each.shap.largest(3))
+            line += f"; {each.shap.explains}: {largest}"
         console.print(" ".join([f"{line}.", *(note.message for note in each.warnings)]), soft_wrap=True)
 
 
