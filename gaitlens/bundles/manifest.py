@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 from gaitlens.arrays import Floats
 from gaitlens.explain.filters import Band
 from gaitlens.explain.rules import RuleBase
+from gaitlens.explain.soles import HealthySole
 from gaitlens.reading.options import KeptOptions, ReadOptions, worth_keeping
 from gaitlens.reading.recording import Layout
 from gaitlens.schema import Schema, left_out_if_none
@@ -92,6 +93,7 @@ class HealthyReference(Schema):
 
     `quartiles` are those of the healthy people whom the models learned from, in the bundle's own units.
     `effects` says how many deviations above them the patients lie. Format 1 has neither.
+    `sole` needs 16 sensors, and came with format 3.
     """
 
     ranges: dict[str, tuple[float, float]]
@@ -100,6 +102,26 @@ class HealthyReference(Schema):
     cycle_band_bw: list[list[float]]
     quartiles: dict[str, tuple[float, float, float]] = {}
     effects: dict[str, float] = {}
+    sole: HealthySole | None = left_out_if_none()
+
+
+class Repeats(Schema):
+    """`between_walks` is the deviation of each progress measure's change, beyond what sampling strides explains."""
+
+    people: int = Field(gt=0)
+    between_walks: dict[str, float]
+
+
+class RepeatNoise(Schema):
+    """From healthy people who walked twice on `device`.
+
+    `everyone` sets each measure's limit. The joint test uses `consistent`, which lacks anyone whose two walks truly
+    differed, since one such person in a dozen would hide most real changes.
+    """
+
+    device: str
+    everyone: Repeats
+    consistent: Repeats
 
 
 class Validation(Schema):
@@ -124,6 +146,7 @@ class Validation(Schema):
 class LayoutSpec(Schema):
     """`stride_noise` is each progress measure's standard error, times the root of the number of strides.
 
+    `repeat_noise` came with format 3, and needs a cohort in which enough healthy people walked twice.
     `features` are those that the models may read. `background` has every feature's value in each background row,
     so that edited rules can bring features of their own.
     """
@@ -133,6 +156,7 @@ class LayoutSpec(Schema):
     training_range: TrainingRange
     healthy: HealthyReference
     stride_noise: dict[str, float]
+    repeat_noise: RepeatNoise | None = left_out_if_none()
     validation: Validation | None
     background: dict[Task, dict[str, list[float]]] = {}
 

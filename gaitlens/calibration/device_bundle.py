@@ -27,7 +27,7 @@ from gaitlens.reading.recording import Layout
 from gaitlens.runtime.consensus import Panel
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.predictors import Observation
-from gaitlens.training import references
+from gaitlens.training import noise_fitting, references
 from gaitlens.training.examples import Example
 from gaitlens.training.probabilities import COVERAGE
 
@@ -54,16 +54,20 @@ def calibrate(
     device: str,
     subjects: Sequence[str] = (),
     options: ReadOptions | None = None,
+    repeats: Sequence[noise_fitting.Pair] = (),
 ) -> Calibrated:
-    """`controls` has one walk a person. `subjects` are codes to record beside the parent's; `options` read them."""
+    """`controls` has one walk a person, and `repeats` two of those who walked twice.
+
+    `subjects` are codes to record beside the parent's; `options` read the walks.
+    """
     manifest = parent.manifest
-    _require_usable(parent, controls)
+    _require_usable(parent, controls, [second for _, second in repeats])
     rich = all(each.walk.layout == "sensors16" and len(each.walk.window_starts) for each in controls)
     files: dict[str, bytes] = {}
     layouts, left_out = {}, {}
     for layout in manifest.layouts:
         if rich or layout == "total_force":
-            layouts[layout], own_files, left_out[layout] = _calibrate_layout(parent, layout, controls)
+            layouts[layout], own_files, left_out[layout] = _calibrate_layout(parent, layout, controls, repeats, device)
             files |= own_files
     files |= {spec.file: parent.bundle.files[spec.file] for spec in manifest.imu.values()}
     training = {
@@ -88,14 +92,14 @@ def calibrate(
     return Calibrated(Bundle.of(manifest.model_copy(update=update), files), left_out)
 
 
-def _require_usable(parent: Pipeline, controls: Sequence[Example]) -> None:
+def _require_usable(parent: Pipeline, controls: Sequence[Example], second_walks: Sequence[Example]) -> None:
     if not all(spec.healthy.quartiles for spec in parent.manifest.layouts.values()):
         raise RefusalError(
             "bundle_too_old",
             "This bundle was written by GaitLens 1.0, which kept too little about its healthy people to line another "
             "device up with them. Calibrate the default bundle, or train this one again.",
         )
-    by_kind = {(each.walk.layout, each.recording.device): each.name for each in controls}
+    by_kind = {(each.walk.layout, each.recording.device): each.name for each in (*controls, *second_walks)}
     if len(by_kind) > 1:
         (first, one), (second, other) = list(by_kind.items())[:2]
         raise RefusalError(
@@ -127,7 +131,7 @@ def _promise(controls: int) -> str:
 
 
 def _calibrate_layout(
-    parent: Pipeline, layout: Layout, controls: Sequence[Example]
+    parent: Pipeline, layout: Layout, controls: Sequence[Example], repeats: Sequence[noise_fitting.Pair], device: str
 ) -> tuple[LayoutSpec, dict[str, bytes], LeftOut]:
     spec, panel = parent.manifest.layouts[layout], parent.panels[layout]["diagnosis"]
     quartiles = spec.healthy.quartiles
@@ -166,7 +170,7 @@ def _calibrate_layout(
         return dict(zip(columns, mapped.T.tolist(), strict=True))
 
     healthy = references.fit_healthy(controls, layout)
-    noise = references.fit_stride_noise(controls, layout, healthy)
+    noise = noise_fitting.fit_stride_noise(controls, layout, healthy)
     inputs = [list(quartiles).index(name) for name in spec.features]
     update = {
         "tasks": tasks,
@@ -179,6 +183,7 @@ def _calibrate_layout(
         ),
         # Ten people's halves can show that a device is noisier, but not that it is quieter.
         "stride_noise": {name: max(known, noise.get(name, 0)) for name, known in spec.stride_noise.items()},
+        "repeat_noise": noise_fitting.fit_repeat_noise(repeats, layout, healthy, device) or spec.repeat_noise,
         "background": {task: on_device(columns) for task, columns in spec.background.items()},
         "validation": None,
     }

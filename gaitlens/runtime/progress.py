@@ -1,10 +1,9 @@
 """One person's walks in order: what changed, and whether by more than measurement noise."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice, pairwise
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
 from gaitlens.bundles.manifest import BundleId, LayoutSpec
@@ -12,6 +11,7 @@ from gaitlens.errors import RefusalError
 from gaitlens.explain.wording import NOTICE
 from gaitlens.reading.recording import Recording
 from gaitlens.runtime.gait import Gait
+from gaitlens.runtime.noise import FALSE_ALARMS, Shift, noise_method, noises_of
 from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.runtime.results import Assessment, Label, RecordingInfo, Similarity
 from gaitlens.schema import Note, Schema
@@ -28,7 +28,7 @@ _CORE_MEASURES = {
     "swing_time_cv_pct": ("swing time variation", "%"),
     "swing_asymmetry_pct": ("swing asymmetry", "%"),
 }
-# These move with the stride time or the swing share, so the summary does not repeat them.
+# These move with the stride time or the swing share, so neither the joint test nor the summary repeats them.
 _RESTATING = ("step_time_s", "stance_pct", "single_support_pct")
 _FURTHER_MEASURES = (
     *_RESTATING,
@@ -39,10 +39,6 @@ _FURTHER_MEASURES = (
     "phase_coordination_index_pct",
 )
 MEASURES = _CORE_MEASURES | {name: (GAIT_MEASURES[name].label, GAIT_MEASURES[name].unit) for name in _FURTHER_MEASURES}
-NOISE_METHOD = (
-    "Noise is estimated from split walks: the two halves of each training walk, scaled to each visit's number "
-    "of strides, at 95%. It leaves out day-to-day variation and refitting the insoles, so it is a lower bound."
-)
 
 
 class Visit(Schema):
@@ -66,8 +62,17 @@ class Change(Schema):
     after: float
     change: float
     noise: float = Field(description="The size of change that noise alone stays under 95% of the time.")
-    exceeds_noise: bool
+    exceeds_noise: bool = Field(description="Of this measure alone. `joint_tests` says whether the gait changed.")
     direction: Literal["up", "down", "none"] = Field(description="none unless the change exceeds the noise.")
+
+
+class JointTest(Schema):
+    """Of all the measures together, between two visits."""
+
+    from_visit: int
+    to_visit: int
+    p_value: float = Field(description="How often noise alone would move the measures this far.")
+    changed: bool = Field(description="Whether `p_value` is at most 0.05, and a measure exceeds its own noise.")
 
 
 class Progress(Schema):
@@ -78,16 +83,37 @@ class Progress(Schema):
 
     visits: list[Visit]
     changes: list[Change]
+    joint_tests: list[JointTest] = Field([], description="One for each pair of visits in `changes`.")
     summary: str
     warnings: list[Note]
     healthy_ranges: dict[str, tuple[float, float]] = Field({}, description="By field of `gait`.")
-    noise_method: str = NOISE_METHOD
+    noise_method: str = ""
     bundle: BundleId
     notice: str = NOTICE
+
+    def real_changes(self) -> list[Change]:
+        """Those to tell a reader of: beyond their own noise, between visits whose measures together changed."""
+        changed = {(test.from_visit, test.to_visit) for test in self.joint_tests if test.changed}
+        return [change for change in _worth_telling(self.changes) if (change.from_visit, change.to_visit) in changed]
 
 
 def measures_of(gait: Gait, similarity: Similarity) -> dict[str, float | None]:
     return {name: similarity.score if name == "similarity" else getattr(gait, name) for name in MEASURES}
+
+
+def shifts_between(
+    earlier: Mapping[str, float | None], later: Mapping[str, float | None], strides: tuple[int, int]
+) -> list[Shift]:
+    """For each progress measure that both walks have."""
+    return [
+        Shift(name, before, after, strides)
+        for name in MEASURES
+        if (before := earlier.get(name)) is not None and (after := later.get(name)) is not None
+    ]
+
+
+def distinct(shifts: Iterable[Shift]) -> list[Shift]:
+    return [shift for shift in shifts if shift.measure not in _RESTATING]
 
 
 def track_progress(pipeline: Pipeline, walks: Iterable[Recording]) -> Progress:
@@ -104,22 +130,20 @@ def track_progress(pipeline: Pipeline, walks: Iterable[Recording]) -> Progress:
         raise RefusalError("no_noise_estimate", "This bundle's training walks were too short to estimate noise from.")
     visits = [_visit(number, result) for number, result in enumerate(results, 1)]
     pairs = [*pairwise(visits), *([(visits[0], visits[-1])] if len(visits) > 2 else [])]
-    changes = [
-        change
-        for names in (_CORE_MEASURES, _FURTHER_MEASURES)
-        for before, after in pairs
-        for change in _changes(before, after, names, spec)
-    ]
-    summary = _summarise([change for change in changes if (change.from_visit, change.to_visit) == (1, len(visits))])
+    compared = [_compare(before, after, spec) for before, after in pairs]
+    changes = [change for own, _ in compared for change in own]
+    summary = _summarise(*compared[-1])
     if recordings[0].device != recordings[-1].device:
         summary += " These two come from different devices, which may be the cause of any change."
     unvalidated = [note for visit in visits for note in visit.warnings if note.code == "device_not_validated"]
     return Progress(
         visits=visits,
-        changes=changes,
+        changes=sorted(changes, key=lambda change: change.measure not in _CORE_MEASURES),
+        joint_tests=[test for _, test in compared],
         summary=summary,
         warnings=mixed + unvalidated[:1],
         healthy_ranges=results[-1].healthy_ranges,
+        noise_method=noise_method(spec),
         bundle=pipeline.bundle.id,
     )
 
@@ -159,39 +183,43 @@ def _visit(number: int, result: Assessment) -> Visit:
     return Visit(number=number, label=diagnosis.label, probability=diagnosis.probability, **shared)
 
 
-def _changes(first: Visit, second: Visit, names: Iterable[str], spec: LayoutSpec) -> list[Change]:
+def _compare(first: Visit, second: Visit, spec: LayoutSpec) -> tuple[list[Change], JointTest]:
+    noise, joint_noise = noises_of(spec)
     earlier, later = measures_of(first.gait, first.similarity), measures_of(second.gait, second.similarity)
+    strides = first.gait.strides, second.gait.strides
+    shifts = [shift for shift in shifts_between(earlier, later, strides) if shift.measure in spec.stride_noise]
+    visits = {"from_visit": first.number, "to_visit": second.number}
     changes = []
-    for name in names:
-        before, after, (label, unit) = earlier[name], later[name], MEASURES[name]
-        if before is None or after is None or name not in spec.stride_noise:
-            continue
-        noise = 1.96 * spec.stride_noise[name] * float(np.sqrt(1 / first.gait.strides + 1 / second.gait.strides))
-        change = after - before
+    for shift in shifts:
+        (label, unit), limit = MEASURES[shift.measure], noise.limit(shift)
         changes.append(
             Change(
-                measure=name,
+                measure=shift.measure,
                 label=label,
                 unit=unit,
-                from_visit=first.number,
-                to_visit=second.number,
-                before=before,
-                after=after,
-                change=change,
-                noise=noise,
-                exceeds_noise=abs(change) > noise,
-                direction="none" if abs(change) <= noise else "up" if change > 0 else "down",
+                **visits,
+                before=shift.before,
+                after=shift.after,
+                change=shift.change,
+                noise=limit,
+                exceeds_noise=abs(shift.change) > limit,
+                direction="none" if abs(shift.change) <= limit else "up" if shift.change > 0 else "down",
             )
         )
-    return changes
+    p_value = joint_noise.joint_p_value(distinct(shifts))
+    changed = p_value <= FALSE_ALARMS and bool(_worth_telling(changes))
+    return changes, JointTest(**visits, p_value=p_value, changed=changed)
 
 
-def _summarise(overall: Sequence[Change]) -> str:
-    moved = [
-        f"{change.label} went {change.direction}"
-        for change in overall
-        if change.exceeds_noise and change.measure not in _RESTATING
-    ]
-    if not moved:
-        return "From the first walk to the last, nothing changed by more than measurement noise."
-    return f"From the first walk to the last, by more than measurement noise: {', '.join(moved)}."
+def _worth_telling(changes: Iterable[Change]) -> list[Change]:
+    return [change for change in changes if change.exceeds_noise and change.measure not in _RESTATING]
+
+
+def _summarise(changes: Sequence[Change], test: JointTest) -> str:
+    if test.changed:
+        moved = ", ".join(f"{change.label} went {change.direction}" for change in _worth_telling(changes))
+        return f"From the first walk to the last, the gait changed by more than measurement noise: {moved}."
+    summary = "From the first walk to the last, the gait did not change by more than measurement noise."
+    if count := sum(change.exceeds_noise for change in changes):
+        summary += f" Taken singly, {count} of {len(changes)} measures passed their limit, which chance can explain."
+    return summary

@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gaitlens.bundles.manifest import STAGES
 from gaitlens.errors import RefusalError
@@ -38,6 +38,7 @@ class LabelledWalk:
     person: Person
     recording: Recording
     scored: bool
+    dual_task: bool = field(default=False, kw_only=True)
 
 
 def drop_duplicates(walks: Sequence[LabelledWalk], tell: Tell) -> list[LabelledWalk]:

@@ -17,7 +17,7 @@ from gaitlens.reading.recording import Layout
 from gaitlens.runtime.predictors import PREDICTORS, Observation
 from gaitlens.signals.catalogue import FEATURES, model_inputs
 from gaitlens.signals.simulator import fit_template
-from gaitlens.training import fuzzy, references
+from gaitlens.training import fuzzy, noise_fitting, references
 from gaitlens.training.cohort import can_learn_stages, require_enough
 from gaitlens.training.examples import Example, class_of, feature_matrix, layouts_of
 from gaitlens.training.jobs import OnProgress, run_jobs
@@ -180,6 +180,8 @@ def _layout_spec(
     table = feature_matrix(examples, model_inputs(layout), "diagnosis")
     healthy = references.with_contrast(references.fit_healthy(examples, layout), examples, layout)
     tasks = {task: spec for (own, task), spec in specs.items() if own == layout}
+    pairs = noise_fitting.repeated_walks(examples)
+    device = ", ".join(devices_of(first.recording for first, _ in pairs))
     return LayoutSpec(
         features=table.names,
         tasks=tasks,
@@ -187,7 +189,8 @@ def _layout_spec(
             table.values, [person.id for person in table.people], table.weights
         ),
         healthy=healthy,
-        stride_noise=references.fit_stride_noise(examples, layout, healthy),
+        stride_noise=noise_fitting.fit_stride_noise(examples, layout, healthy),
+        repeat_noise=noise_fitting.fit_repeat_noise(pairs, layout, healthy, device),
         validation=_training_validation(tasks, {task: unseen[layout, task] for task in tasks}, folds),
         background={task: fuzzy.rule_background(examples, layout, task) for task in tasks},
     )

@@ -1,4 +1,4 @@
-"""The aggregates that a result is set beside: healthy ranges, the training range and measurement noise."""
+"""The aggregates that a result is set beside: healthy ranges and curves, and the training range."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,12 +7,12 @@ from scipy.special import ndtri
 
 from gaitlens.arrays import Floats
 from gaitlens.bundles.manifest import HealthyReference, TrainingRange
+from gaitlens.explain.soles import fit_healthy_sole
 from gaitlens.models.similarity import similarity
 from gaitlens.reading.recording import Layout
-from gaitlens.runtime.progress import MEASURES
 from gaitlens.signals.catalogue import feature_names
 from gaitlens.signals.measures import GAIT_MEASURES
-from gaitlens.training.examples import Example, Measured
+from gaitlens.training.examples import Example
 from gaitlens.training.metrics import auc
 
 _RANGE_QUANTILES = (0.002, 0.998)
@@ -31,6 +31,7 @@ def fit_healthy(examples: Sequence[Example], layout: Layout) -> HealthyReference
         granules=average.round(5).tolist(),
         similarity_percentiles=np.percentile(scores, np.arange(101)).tolist(),
         cycle_band_bw=np.quantile(cycles, [0.05, 0.5, 0.95], axis=0).astype(float).round(4).tolist(),
+        sole=fit_healthy_sole([example.walk for example in healthy]) if layout == "sensors16" else None,
     )
 
 
@@ -73,18 +74,3 @@ def fit_training_range(values: Floats, people: Sequence[str], weights: Floats) -
 def _range_of(values: Floats, threshold: float) -> TrainingRange:
     low, high = np.quantile(values, _RANGE_QUANTILES, axis=0).tolist()
     return TrainingRange(low=low, high=high, threshold=threshold)
-
-
-def fit_stride_noise(examples: Sequence[Example], layout: Layout, healthy: HealthyReference) -> dict[str, float]:
-    """From split walks, such that 95% of the differences between halves lie within 1.96 standard errors."""
-    average = np.array(healthy.granules)
-
-    def measures(part: Measured) -> dict[str, float]:
-        return part.gait | {"similarity": float(similarity(part.granules[layout], average))}
-
-    scaled: dict[str, list[float]] = {name: [] for name in MEASURES}
-    for first, second in (example.halves for example in examples if example.scored and len(example.halves) == 2):
-        before, after = measures(first), measures(second)
-        for name in scaled.keys() & before.keys() & after.keys():
-            scaled[name].append(abs(after[name] - before[name]) / np.sqrt(1 / first.strides + 1 / second.strides))
-    return {name: float(np.quantile(changes, 0.95)) / 1.96 for name, changes in scaled.items() if changes}

@@ -143,9 +143,9 @@ def test_progress_tells_change_from_noise():
         (change.from_visit, change.to_visit): change for change in progress.changes if change.measure == "similarity"
     }
     assert {pair: change.direction for pair, change in scores.items()} == {(1, 2): "none", (2, 3): "up", (1, 3): "up"}
-    assert "split walks" in progress.noise_method
+    assert "day to day" in progress.noise_method
     short = gaitlens.progress([simulated(seconds=30)] * 2).changes[0]
-    assert short.noise == pytest.approx(2 * scores[1, 2].noise, rel=0.15)
+    assert 1.1 < short.noise / scores[1, 2].noise < 2.3
 
 
 def test_progress_names_the_walk_that_it_cannot_use_and_compares_like_with_like():

@@ -33,7 +33,7 @@ def test_an_unvalidated_device_gives_changes_but_no_finding():
     result = gaitlens.progress([simulated("typical"), simulated()], options=ReadOptions(device="our-insole"))
     assert [warning.code for warning in result.warnings] == ["device_not_validated"]
     assert {(visit.label, visit.device_validated) for visit in result.visits} == {("inconclusive", False)}
-    assert "variation went up" in result.summary
+    assert "double support went up" in result.summary
 
 
 def test_mixed_devices_are_named():

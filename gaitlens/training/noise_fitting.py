@@ -1,0 +1,87 @@
+"""The noise of the progress measures: within a walk from its halves, and between walks from repeated ones."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gaitlens.bundles.manifest import HealthyReference, RepeatNoise, Repeats
+from gaitlens.models.similarity import similarity
+from gaitlens.reading.recording import Layout
+from gaitlens.runtime.noise import Noise, Shift
+from gaitlens.runtime.progress import MEASURES, distinct, shifts_between
+from gaitlens.training.examples import Example, Measured
+
+LEAST_REPEATS = 10
+# Someone who moved this many times as far as is usual, over all measures, truly walked differently.
+_INCONSISTENT = 2.0
+Pair = tuple[Example, Example]
+
+
+def fit_stride_noise(examples: Sequence[Example], layout: Layout, healthy: HealthyReference) -> dict[str, float]:
+    """From split walks, such that 95% of the differences between halves lie within 1.96 standard errors."""
+    scaled: dict[str, list[float]] = {name: [] for name in MEASURES}
+    for first, second in (example.halves for example in examples if example.scored and len(example.halves) == 2):
+        for shift in _shifts(first, second, layout, healthy):
+            scaled[shift.measure].append(abs(shift.change) / np.sqrt(1 / first.strides + 1 / second.strides))
+    return {name: float(np.quantile(changes, 0.95)) / 1.96 for name, changes in scaled.items() if changes}
+
+
+def repeated_walks(examples: Sequence[Example]) -> list[Pair]:
+    """The first two ordinary walks of each healthy person who has two. A patient's may truly differ."""
+    by_person = defaultdict(list)
+    for example in examples:
+        if not (example.person.patient or example.dual_task):
+            by_person[example.person.id.casefold()].append(example)
+    return [(walks[0], walks[1]) for walks in by_person.values() if len(walks) > 1]
+
+
+def fit_repeat_noise(
+    pairs: Sequence[Pair], layout: Layout, healthy: HealthyReference, device: str
+) -> RepeatNoise | None:
+    """None for too few people."""
+    if len(pairs) < LEAST_REPEATS:
+        return None
+    # Their own halves say how much of their change is sampling. Those of a cohort with patients would say too much.
+    own = fit_stride_noise([first for first, _ in pairs], layout, healthy)
+    people = [_shifts(first.whole, second.whole, layout, healthy) for first, second in pairs]
+    return repeat_noise_of(people, dict.fromkeys(MEASURES, 0.0) | own, healthy.ranges, device)
+
+
+def repeat_noise_of(
+    people: Sequence[Sequence[Shift]],
+    stride_noise: Mapping[str, float],
+    healthy_ranges: Mapping[str, tuple[float, float]],
+    device: str,
+) -> RepeatNoise:
+    everyone = _repeats(people, Noise(stride_noise, healthy_ranges))
+    noise = Noise(stride_noise, healthy_ranges, everyone)
+    squares = [
+        np.mean([noise.deviations(shift) ** 2 for shift in distinct(shifts) if shift.measure in everyone.between_walks])
+        for shifts in people
+    ]
+    most = _INCONSISTENT**2 * np.mean(squares)
+    consistent = [shifts for shifts, square in zip(people, squares, strict=True) if square <= most]
+    return RepeatNoise(device=device, everyone=everyone, consistent=_repeats(consistent, noise))
+
+
+def _repeats(people: Sequence[Sequence[Shift]], noise: Noise) -> Repeats:
+    """Changes are taken about zero and not about their mean, since getting used to the test is noise too."""
+    unexplained = defaultdict(list)
+    for shift in (shift for shifts in people for shift in shifts):
+        variance = (shift.change / noise.unsteadiness(shift)) ** 2 - noise.sampling_sd(shift) ** 2
+        unexplained[shift.measure].append(variance)
+    between_walks = {
+        name: float(np.sqrt(max(np.mean(variances), 0)))
+        for name, variances in unexplained.items()
+        if 2 * len(variances) > len(people)
+    }
+    return Repeats(people=len(people), between_walks=between_walks)
+
+
+def _shifts(first: Measured, second: Measured, layout: Layout, healthy: HealthyReference) -> list[Shift]:
+    average = np.array(healthy.granules)
+    before, after = (
+        part.gait | {"similarity": float(similarity(part.granules[layout], average))} for part in (first, second)
+    )
+    return shifts_between(before, after, (first.strides, second.strides))
