@@ -75,6 +75,12 @@ def summarise_unlabelled(stride_time_s: float, cadence_steps_per_min: float, swi
     )
 
 
+def either_stage(plausible_stages: Sequence[float]) -> str:
+    """Such as '2, 2.5 or 3'. A result leads with these, since the likeliest stage alone is often wrong."""
+    *others, last = (f"{stage:g}" for stage in plausible_stages)
+    return f"{', '.join(others)} or {last}" if others else last
+
+
 def stage_agreement(kappa: float, interval: tuple[float, float] | None) -> str:
     spread = f", and perhaps as low as {interval[0]:.2f}" if interval else ""
     return f" (agreement with clinicians on new patients: kappa {kappa:.2f}{spread}, where 0 is chance and 1 perfect)"
