@@ -52,8 +52,10 @@ def calibrate(
     from gaitlens.calibration.device_report import report_on
     from gaitlens.reading.devices import device_name
     from gaitlens.runtime.loading import load_pipeline
+    from gaitlens.runtime.noise import noise_method
     from gaitlens.training.cohort import drop_duplicates
     from gaitlens.training.examples import prepare
+    from gaitlens.training.noise_fitting import repeated_walks
 
     device = device_name(options.device)
     if device is None:
@@ -72,10 +74,11 @@ def calibrate(
     # A person's first usable walk stands for them.
     first = list({each.person.id.casefold(): each for each in reversed(examples)}.values())[::-1]
     controls = [each for each in first if not each.person.patient]
-    calibrated = device_bundle.calibrate(parent, controls, device, subjects, options)
+    calibrated = device_bundle.calibrate(parent, controls, device, subjects, options, repeated_walks(examples))
     report = report_on(calibrated, controls, [each for each in first if each.person.patient])
     calibrated.bundle.save(out)
     show(report, as_json, _print_report)
+    errors.print(f"For `gaitlens progress`: {noise_method(calibrated.bundle.manifest.layouts[report.layout])}")
     errors.print(f"Wrote the bundle to {out}. Use it with --bundle {shlex.quote(str(out))}.", soft_wrap=True)
 
 

@@ -75,7 +75,8 @@ def _physionet(data: Path, files: Mapping[str, Callable[[], bytes]]) -> Iterator
             age_years=_number(row.get("age", "")),
             updrs=_number(row.get("updrs", "")),
         )
-        yield LabelledWalk(match[0], person, _named(match[0], read, files[match[0]]()), match["walk"] == "01")
+        recording = _named(match[0], read, files[match[0]]())
+        yield LabelledWalk(match[0], person, recording, match["walk"] == "01", dual_task=match["walk"] == "10")
 
 
 def is_cohort_list(path: Path) -> bool:
