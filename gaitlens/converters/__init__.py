@@ -1,8 +1,9 @@
 """Trained model -> ONNX. Importing this teaches `skl2onnx.to_onnx` the fuzzy estimators."""
 
-from gaitlens.converters import it2_fnn, ml_it2_felm
+from gaitlens.converters import additive, it2_fnn, ml_it2_felm
 from gaitlens.converters.estimators import register
-from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
+from gaitlens.models import AdditiveIT2FNNClassifier, IT2FNNClassifier, MLIT2FELMClassifier
 
+register(AdditiveIT2FNNClassifier, additive.build, additive.output_shapes)
 register(IT2FNNClassifier, it2_fnn.build, it2_fnn.output_shapes)
 register(MLIT2FELMClassifier, ml_it2_felm.build, ml_it2_felm.output_shapes)
