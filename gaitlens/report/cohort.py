@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from gaitlens.bundles.model_card import MODEL_TITLES
 from gaitlens.explain.rules import quantity_range
 from gaitlens.explain.wording import DIAGNOSIS_LIMITS, NOTICE
-from gaitlens.report import bars, cohort_figures, render
+from gaitlens.report import render
 from gaitlens.report.cohort_tally import Drivers, Tally, outcome
+from gaitlens.report.figures import bars, cohort_figures
 from gaitlens.runtime.cohort import MAIN_MEASURES, CohortFile, LabelCheck
 from gaitlens.signals.catalogue import GROUP_LABELS
 from gaitlens.signals.measures import GAIT_MEASURES

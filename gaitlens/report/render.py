@@ -10,8 +10,9 @@ from gaitlens.bundles.model_card import MODEL_TITLES
 from gaitlens.explain.ranking import leading
 from gaitlens.explain.rules import quantity, quantity_range
 from gaitlens.explain.wording import FINDINGS, percent, updated_odds
-from gaitlens.report import bars, explanation_figures, gait_figures, phrases
+from gaitlens.report import phrases
 from gaitlens.report.courses import courses
+from gaitlens.report.figures import bars, explanation_figures, gait_figures
 from gaitlens.report.measure_rows import measure_groups, measure_text
 from gaitlens.runtime.pipeline import Assessed
 from gaitlens.runtime.progress import Progress

@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from gaitlens.report.bars import push_bar, push_span, range_bar
 from gaitlens.report.drawing import INK, PARKINSONIAN, TYPICAL, Plot, legend, padded, round_ticks
+from gaitlens.report.figures.bars import push_bar, push_span, range_bar
 
 
 def parsed(plot, alt="a chart"):
