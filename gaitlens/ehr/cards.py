@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from gaitlens.ehr.chart.newest import Newest, Unusable
+from gaitlens.ehr.reading import Sent
 from gaitlens.ehr.writing import further_warnings, limits
 from gaitlens.explain.rules import quantity, quantity_range
 from gaitlens.explain.wording import FINDINGS, NOTICE, percent
@@ -22,7 +24,8 @@ _MAIN_MEASURES = (
     "stride_time_cv_pct",
     "swing_asymmetry_pct",
 )
-_RECORD_AGAIN = (
+_IN_DOUBT = "A newer walk may exist. "
+RECORD_AGAIN = (
     "To record again: have the person walk steadily on level ground at their own pace for two minutes, with "
     "both feet recorded, and file the device's own export unchanged."
 )
@@ -35,46 +38,57 @@ _MARKUP = re.compile(r"[\\`*_\[\]<>#|~&!@]|:(?=//)|(?<=www)\.", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Unusable:
-    time: str | None
-    why: str
-
-
-@dataclass(frozen=True)
 class Comparison:
-    """With the recording made at `time`."""
+    """`visits` go oldest first, and end with the newest walk. Without an earlier one there is no `progress`."""
 
-    time: str | None
-    progress: Progress
+    visits: Sequence[Sent]
+    progress: Progress | None
+    cautions: Sequence[str]
 
 
-def card(
-    result: Assessment,
-    time: str | None,
-    comparison: Comparison | None = None,
-    passed_over: Sequence[Unusable] = (),
-    cautions: Sequence[str] = (),
-) -> Card:
-    """`passed_over` are newer recordings, or undated ones. `cautions` are about the search, not the walk."""
+def card(newest: Newest, comparison: Comparison) -> Card:
+    assert newest.walk is not None
+    result, passed_over = newest.walk.assessed.assessment, newest.passed_over
     diagnosis = result.require_diagnosis()
     paragraphs = [
+        *_doubts(newest),
         _plain(diagnosis.summary),
-        f"Recorded on {time[:10]}." if time else "The recording has no date.",
-        *_listed("Passed over, because they cannot be assessed", [_why(each) for each in passed_over]),
-        *([_RECORD_AGAIN] if passed_over else []),
+        when_recorded(newest),
+        *_listed("Passed over, because they cannot be assessed", [why_unusable(each) for each in passed_over]),
+        *([RECORD_AGAIN] if passed_over else []),
         *(_findings(result) if result.device_validated else _measures(result)),
-        *(_change(comparison) if comparison else []),
-        *_listed("Warnings", [*further_warnings(result), *cautions]),
+        *(_change(comparison.visits[0].time, comparison.progress) if comparison.progress else []),
+        *_listed("Warnings", [*further_warnings(result), *comparison.cautions]),
         _plain(limits(result)),
     ]
-    summary = f"{_headline(result)} {'Another walk is unusable. ' if passed_over else ''}Research use only."
+    caveat = _IN_DOUBT if newest.doubts else "Another walk is unusable. " if passed_over else ""
+    summary = f"{_headline(result)} {caveat}Research use only."
     return _card(summary, paragraphs, "warning" if diagnosis.label == "parkinsonian" else "info")
 
 
-def unusable_card(recordings: Sequence[Unusable], cautions: Sequence[str] = ()) -> Card:
-    paragraphs = [*_listed("Why", [_why(each) for each in recordings]), _RECORD_AGAIN, *_listed("Warnings", cautions)]
-    summary = "The gait recording cannot be assessed: record the walk again. Research use only."
-    return _card(summary, [*paragraphs, NOTICE], "info")
+def unusable_card(newest: Newest) -> Card:
+    reasons = _listed("Why", [why_unusable(each) for each in newest.passed_over])
+    caveat = _IN_DOUBT if newest.doubts else ""
+    summary = f"The gait recording cannot be assessed: record the walk again. {caveat}Research use only."
+    return _card(summary, [*_doubts(newest), *reasons, RECORD_AGAIN, NOTICE], "info")
+
+
+def when_recorded(newest: Newest) -> str:
+    assert newest.walk is not None
+    sent = newest.walk.sent
+    if sent.time is None:
+        return "The recording has no date."
+    # It matters only where that date chose between walks.
+    filed = " That is when it was filed: the document does not date the walk itself."
+    return f"Recorded on {sent.time[:10]}.{filed if sent.dated_by_filing and newest.outranked else ''}"
+
+
+def why_unusable(recording: Unusable) -> str:
+    return f"{'Recorded on ' + recording.time[:10] if recording.time else 'Without a date'}: {recording.why}"
+
+
+def _doubts(newest: Newest) -> list[str]:
+    return [f"**{doubt}**" for doubt in newest.doubts]
 
 
 def _card(summary: str, paragraphs: Sequence[str], indicator: str) -> Card:
@@ -114,8 +128,8 @@ def _measures(result: Assessment) -> list[str]:
     return _listed("Gait measures, beside healthy ranges from another device", items)
 
 
-def _change(comparison: Comparison) -> list[str]:
-    since, progress = f"Since {(comparison.time or '')[:10]}", comparison.progress
+def _change(time: str | None, progress: Progress) -> list[str]:
+    since = f"Since {(time or '')[:10]}"
     moved = [
         f"{each.label} went {each.direction}, from {quantity(each.before, each.unit)} to "
         f"{quantity(each.after, each.unit)} (noise: {quantity(each.noise, each.unit)})"
@@ -127,10 +141,6 @@ def _change(comparison: Comparison) -> list[str]:
         caveats.append("Neither recording names its device. They are compared because their files are of one kind.")
     unchanged = [f"**{since}, nothing changed by more than measurement noise.**"]
     return [*(_listed(f"{since}, changed by more than measurement noise", moved) or unchanged), *caveats]
-
-
-def _why(recording: Unusable) -> str:
-    return f"{'Recorded on ' + recording.time[:10] if recording.time else 'Without a date'}: {recording.why}"
 
 
 def _listed(title: str, items: Sequence[str]) -> list[str]:

@@ -79,6 +79,6 @@ def _linked(sent: Sent, binaries: list[dict[str, Any]]) -> dict[str, bytes]:
         return {links[0]: binary_content(binaries[0])}
     linked = match_binaries(links, binaries)
     if set(links) - set(linked):
-        message = "No Binary that was sent has the id in attachment.url. Send the one that the document names."
+        message = "No Binary that was sent has the id and version in attachment.url. Send the one that it names."
         raise RefusalError("bad_resource", message)
     return linked

@@ -33,6 +33,11 @@ class Sent:
         time = self.context.time
         return time.start or time.end if isinstance(time, Period) else time
 
+    @property
+    def dated_by_filing(self) -> bool:
+        """Whether `time` is when a document was filed, for want of when the walk was made."""
+        return isinstance(self.resource, DocumentReference) and _made_at(self.resource) is None
+
     def links(self) -> list[str]:
         """The URLs whose content `recording` needs."""
         if isinstance(self.resource, Observation):
@@ -98,11 +103,16 @@ def read_resource(document: dict[str, Any]) -> Sent:
         return Sent(observation, context, document)
     if document.get("resourceType") == "DocumentReference":
         attached = check(DocumentReference, document)
-        created = next((each.attachment.creation for each in attached.content if each.attachment.creation), None)
-        taken: Period | str | None = attached.context.period or created or attached.date
+        taken = _made_at(attached) or attached.date
         encounter = next(iter(attached.context.encounter), None)
         return Sent(attached, Context(attached.subject, encounter, taken, _reference_to(attached)), document)
     raise RefusalError("bad_resource", "Send an Observation or a DocumentReference, bare or within Parameters.", 400)
+
+
+def _made_at(document: DocumentReference) -> Period | str | None:
+    period = document.context.period
+    created = (each.attachment.creation for each in document.content)
+    return period if period and (period.start or period.end) else next(filter(None, created), None)
 
 
 def _reference_to(resource: Observation | DocumentReference) -> Reference | None:

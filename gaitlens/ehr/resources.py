@@ -146,7 +146,12 @@ class Device(Element):
     identifier: Hint[list[Identifier]] = []
 
 
+class Meta(Element):
+    versionId: str | None = None
+
+
 class Binary(Element):
+    meta: Hint[Meta] = Field(default_factory=Meta)
     data: str | None = None
 
 
@@ -176,6 +181,7 @@ class Attachment(Element):
     title: Hint[str] = ""
     data: str | None = None
     url: str | None = None
+    size: Hint[int | None] = None
     hash: Hint[str] = ""
     creation: DateTime | None = None
 

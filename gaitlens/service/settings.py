@@ -9,7 +9,7 @@ import httpx
 from gaitlens.ehr import PROBABILITY_SCALE_VARIABLE, ProbabilityScale
 from gaitlens.errors import RefusalError
 from gaitlens.reading.devices import device_name
-from gaitlens.service.ehr.fetching import parse_base
+from gaitlens.service.ehr.addresses import parse_base
 
 if TYPE_CHECKING:
     from gaitlens.service.ehr.tokens import TrustedIssuers
@@ -25,6 +25,8 @@ class Settings:
     public_url: str | None
     probability_scale: ProbabilityScale = "fraction"
     fhir_servers: tuple[httpx.URL, ...] = ()
+    file_servers: tuple[httpx.URL, ...] = ()
+    recording_codes: tuple[tuple[str, str], ...] = ()
     fetch_timeout_s: int = 5
     cds_device: str | None = None
 
@@ -39,7 +41,9 @@ class Settings:
             cds_issuers_file=get("GAITLENS_CDS_ISSUERS") or None,
             public_url=get("GAITLENS_PUBLIC_URL", "").rstrip("/") or None,
             probability_scale=_probability_scale(),
-            fhir_servers=_fhir_servers(),
+            fhir_servers=_bases("GAITLENS_FHIR_SERVERS", "https://ehr.example.org/fhir"),
+            file_servers=_bases("GAITLENS_FILE_SERVERS", "https://storage.example.org/binary"),
+            recording_codes=_recording_codes(),
             fetch_timeout_s=_count("GAITLENS_FETCH_TIMEOUT_S", cls.fetch_timeout_s),
             cds_device=_cds_device(),
         )
@@ -56,15 +60,22 @@ def _listed(variable: str) -> list[str]:
     return os.environ.get(variable, "").replace(",", " ").split()
 
 
-def _fhir_servers() -> tuple[httpx.URL, ...]:
-    bases = [parse_base(text) for text in _listed("GAITLENS_FHIR_SERVERS")]
+def _bases(variable: str, example: str) -> tuple[httpx.URL, ...]:
+    bases = [parse_base(text) for text in _listed(variable)]
     if any(base is None for base in bases):
-        message = (
-            "GAITLENS_FHIR_SERVERS must list base URLs such as https://ehr.example.org/fhir, with commas between, "
-            "and without a password or a query."
-        )
+        message = f"{variable} must list base URLs such as {example}, with commas between, and no password or query."
         raise RefusalError("bad_setting", message)
     return tuple(base for base in bases if base is not None)
+
+
+def _recording_codes() -> tuple[tuple[str, str], ...]:
+    """A code may hold spaces, so only commas part them."""
+    given = [each.partition("|") for each in os.environ.get("GAITLENS_RECORDING_CODES", "").split(",") if each.strip()]
+    codes = tuple((system.strip(), code.strip()) for system, _, code in given)
+    if not all(len(system.split()) == 1 and code for system, code in codes):
+        message = "GAITLENS_RECORDING_CODES must list system|code, such as urn:oid:1.2.3|GAIT, with commas between."
+        raise RefusalError("bad_setting", message)
+    return codes
 
 
 def _cds_device() -> str | None:

@@ -1,112 +1,111 @@
-"""A patient's recordings, from the hook's prefetch and, where it is listed, from the FHIR server."""
+"""A patient's searches and files, from a hook's prefetch and, where it is listed, from the FHIR server."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 
 import anyio
+import httpx
 
-from gaitlens.ehr.attachments import binary_content, match_binaries
-from gaitlens.ehr.hooks import PREFETCH, HookRequest, Page, newest_first, read_page
+from gaitlens.ehr.attachments import binary_content, can_stand_for, match_binaries
+from gaitlens.ehr.chart.newest import Search, unavailable
+from gaitlens.ehr.chart.searches import SEARCHES, Page, Wanted, read_page
 from gaitlens.ehr.reading import Sent
 from gaitlens.ehr.terms import Resource
 from gaitlens.errors import RefusalError
-from gaitlens.service.ehr.fetching import FhirServer, unavailable
-from gaitlens.service.guard import Guard, Result
-from gaitlens.service.intake import parse_json
+from gaitlens.service.ehr.fetching import Reply
+from gaitlens.service.ehr.server import ANYTHING, FHIR_JSON, FhirServer
 
 _MOST_PAGES = 5
+_REJECTED = (400, 422, 501)
+# No recording is JSON, XML or a web page.
+_NO_FILE = re.compile(rb"(\xef\xbb\xbf)?\s*([{<]|\Z)")
 
 
 class Chart:
-    """`cautions` say what could not be had, where the card can do without it."""
+    def __init__(self, wanted: Wanted, server: FhirServer, prefetched: Mapping[str, Resource]) -> None:
+        self.wanted, self.server, self.compute = wanted, server, server.fetcher.compute
+        self._prefetched = prefetched
+        self._pages: dict[str, list[Page]] = {key: [] for key in SEARCHES}
 
-    def __init__(self, hook: HookRequest, server: FhirServer, guard: Guard) -> None:
-        self._hook, self._server, self._guard = hook, server, guard
-        self._pages: list[Page] = []
-        self.cautions: list[str] = []
+    async def searches(self) -> list[Search]:
+        """Each to its last page, or with why it stopped."""
+        failures: dict[str, RefusalError] = {}
 
-    @property
-    def malformed(self) -> list[str]:
-        return [why for page in self._pages for why in page.malformed]
-
-    async def compute(self, work: Callable[[], Result]) -> Result:
-        return await self._guard.compute(work, urgent=True)
-
-    async def recordings(self) -> list[Sent]:
-        """Newest first. A search that cannot be completed is an error only if the others find nothing."""
-        failures: list[RefusalError] = []
-
-        async def search(key: str) -> None:
+        async def run(key: str) -> None:
             try:
                 await self._search(key)
             except RefusalError as refusal:
-                failures.append(refusal)
+                failures[key] = refusal
 
-        async with anyio.create_task_group() as searches:
-            for key in PREFETCH:
-                searches.start_soon(search, key)
-        recordings = newest_first([sent for page in self._pages for sent in page.recordings])
-        for failure in failures:
-            if not is_unavailable(failure):
+        async with anyio.create_task_group() as running:
+            for key in SEARCHES:
+                running.start_soon(run, key)
+        for failure in failures.values():
+            if failure.status != 412:
                 raise failure
-        if failures and not recordings and not self.malformed:
-            raise failures[0]
-        if failures:
-            self.cautions.append("Part of the patient's record could not be searched, so a newer recording may exist.")
-        return recordings
+        return [Search(pages, failures.get(key)) for key, pages in self._pages.items()]
 
     async def linked(self, sent: Sent) -> dict[str, bytes]:
         """What lies behind each of the recording's links."""
-        links, included = sent.links(), [binary for page in self._pages for binary in page.binaries]
-        contents = await self.compute(partial(match_binaries, links, included)) if included else {}
-        for link in links:
-            if link not in contents:
-                contents[link] = await self.compute(partial(_file, *await self._server.get(link)))
-        return contents
+        included = [binary for pages in self._pages.values() for page in pages for binary in page.binaries]
+        links, contents = sent.links(), {}
+        if links and included:
+            with suppress(RefusalError):  # a damaged copy says nothing of the walk
+                contents = await self.compute(partial(match_binaries, links, included, self.server.is_listed))
+        return {link: contents.get(link) or await self._fetch_file(link) for link in links}
 
     async def _search(self, key: str) -> None:
-        if (prefetched := self._hook.prefetched(key)) is not None:
-            page = await self.compute(partial(read_page, prefetched, self._hook))
-        elif self._server.is_listed:
-            page = await self._fetch_page(self._hook.search(key))
-        else:
-            lacking = " and ".join(each for each in PREFETCH if self._hook.prefetched(each) is None)
-            message = f"The prefetch lacks {lacking}. Send each key, as null where there is no data."
-            raise self._server.refuse_unlisted("prefetch_missing", message)
-        for number in range(1, _MOST_PAGES + 1):
-            self._pages.append(page)
-            if page.next_url is None:
-                return
-            if not self._server.is_listed:
+        page, url = await self._first_page(key)
+        self._pages[key].append(page)
+        while page.next_url is not None:
+            if not self.server.is_listed:
                 message = f"The prefetch holds only the first page of {key}. Send every gait recording in it."
-                raise self._server.refuse_unlisted("prefetch_missing", message)
-            if number < _MOST_PAGES:
-                page = await self._fetch_page(page.next_url)
-        raise unavailable(f"a search goes on for over {_MOST_PAGES} pages. Check that the server filters by code")
+                raise self.server.refuse_unlisted("prefetch_missing", message)
+            if len(self._pages[key]) == _MOST_PAGES:
+                why = f"a search goes on for over {_MOST_PAGES} pages. Check that the server filters by code"
+                raise unavailable(why)
+            page, url = await self._page_in(await self.server.get(page.next_url, beside=url))
+            self._pages[key].append(page)
 
-    async def _fetch_page(self, link: str) -> Page:
-        _, content = await self._server.get(link)
-        return await self.compute(lambda: read_page(_resource(content, "Bundle"), self._hook))
+    async def _first_page(self, key: str) -> tuple[Page, httpx.URL | str]:
+        """With the search that it answers."""
+        *fuller, plainest = self.wanted.searches(key)
+        if key in self._prefetched:
+            page = await self.compute(partial(read_page, self._prefetched[key], self.wanted))
+            if not page.failed:
+                return page, fuller[0]
+        if not self.server.is_listed:
+            lacking = " and ".join(each for each in SEARCHES if each == key or each not in self._prefetched)
+            message = f"The prefetch lacks {lacking}. Send each key, as null where there is no data."
+            raise self.server.refuse_unlisted("prefetch_missing", message)
+        for search in fuller:
+            if (reply := await self.server.get(search)).status not in _REJECTED:
+                page, url = await self._page_in(reply)
+                if not page.failed:
+                    return page, url
+        return await self._page_in(await self.server.get(plainest))
+
+    async def _page_in(self, reply: Reply) -> tuple[Page, httpx.URL]:
+        found = await self.compute(self.server.require_content(reply).json)
+        if found.get("resourceType") not in ("Bundle", "OperationOutcome"):
+            raise unavailable("its answer is not a Bundle in JSON")
+        return await self.compute(partial(read_page, found, self.wanted)), reply.url
+
+    async def _fetch_file(self, link: str) -> bytes:
+        """A server that keeps the bytes elsewhere, or speaks XML, may still send them when asked for no resource."""
+        for accept in (FHIR_JSON, ANYTHING):
+            if content := await self.compute(partial(_file_in, await self.server.get_file(link, accept), link)):
+                return content
+        raise unavailable("its answer is not a Binary with the data, nor the file, but such as a web page or XML")
 
 
-def is_unavailable(refusal: RefusalError) -> bool:
-    return refusal.status == 412
-
-
-def _file(media_type: str, content: bytes) -> bytes:
+def _file_in(reply: Reply, link: str) -> bytes | None:
     """A server answers with the Binary resource or with the bare file, as it likes."""
-    if "html" in media_type or "fhir+xml" in media_type:
-        raise unavailable("it answered with a web page or XML, where a Binary was expected")
-    if "json" in media_type and b'"resourceType"' in content:
-        return binary_content(_resource(content, "Binary"))
-    return content
-
-
-def _resource(content: bytes, kind: str) -> Resource:
-    try:
-        resource = parse_json(content)
-    except RefusalError:
-        resource = {}
-    if resource.get("resourceType") != kind:
-        raise unavailable(f"its answer is not a {kind} in JSON")
-    return resource
+    if not _NO_FILE.match(reply.unpacked):
+        return None if reply.media_type.endswith(("/html", "/xml", "+xml")) else reply.content
+    with suppress(RefusalError):
+        if (binary := reply.json()).get("resourceType") == "Binary" and can_stand_for(link, binary):
+            return binary_content(binary)
+    return None

@@ -9,7 +9,8 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from markdown_it import MarkdownIt
 
 import gaitlens
-from gaitlens.ehr.cards import Unusable, unusable_card
+from gaitlens.ehr.cards import unusable_card
+from gaitlens.ehr.chart.newest import Newest, Unusable
 from gaitlens.explain.wording import percent
 from tests.service.conformance import values_in
 from tests.service.messages import binary, document_reference, elsewhere, hook_request, linked, observation, searchset
@@ -92,7 +93,7 @@ def test_an_unusable_recording_gives_its_cause_and_an_older_one_is_assessed(serv
 def test_a_recording_that_is_not_valid_fhir_hides_no_other(service):
     zoneless = document_reference(time="2026-03-01T10:00:00")
     [alone], [card] = (cards(service, hook_request(zoneless, *more)) for more in ([], [document_reference()]))
-    assert "looks parkinsonian" in card["summary"]
+    assert all(text in card["summary"] for text in ("looks parkinsonian", "A newer walk may exist"))
     assert all("a time with its zone" in each["detail"] for each in (alone, card))
 
 
@@ -157,7 +158,8 @@ def test_text_from_the_request_never_becomes_markdown(service):
     assert "click" not in str(cards(service, hook_request(resource)))
     assert "click" not in str(cards(service, hook_request(document_reference(time=markup))))
     # A refusal may quote a cell of the file.
-    quoting = unusable_card([Unusable(None, f"{markup} ![a](b) `c`\n\n# d www.example.org a@example.org")])["detail"]
+    quoted = Unusable(None, f"{markup} ![a](b) `c`\n\n# d www.example.org a@example.org")
+    quoting = unusable_card(Newest(None, [quoted]))["detail"]
     assert set(re.findall(r"<(\w+)", MarkdownIt().render(quoting))) == {"p", "strong", "ul", "li"}
     assert not re.search(r"https://|www\.|a@", quoting)
 
