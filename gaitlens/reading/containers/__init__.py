@@ -1,22 +1,30 @@
 """Bytes in any supported container -> named columns, within the limits. What they mean is the readers' business."""
 
+from gaitlens.reading.containers.binary.mat import MatGrid
+from gaitlens.reading.containers.binary.mat_variables import is_mat
+from gaitlens.reading.containers.binary.unread import refuse_unread
 from gaitlens.reading.containers.grid import Grid
 from gaitlens.reading.containers.text import TextGrid
-from gaitlens.reading.containers.unpack import unpack
+from gaitlens.reading.containers.unpack import is_parquet, is_zip, room_for, unpack
 from gaitlens.reading.options import ReadOptions
 
 __all__ = ["Grid", "open_grid"]
 
 
-def open_grid(content: bytes, options: ReadOptions) -> Grid:
-    content = unpack(content)
-    # The binary formats' libraries are slow to import, and most files are text.
-    if content.startswith(b"PAR1"):
-        from gaitlens.reading.containers.parquet import ParquetGrid
+def open_grid(content: bytes, options: ReadOptions, room_bytes: int | None = None) -> Grid:
+    """A caller that has unpacked the file gives the room that it had as it was sent."""
+    if room_bytes is None:
+        room_bytes, content = room_for(content), unpack(content)
+    # These two formats' libraries are slow to import, and most files are text.
+    if is_parquet(content):
+        from gaitlens.reading.containers.binary.parquet import ParquetGrid
 
-        return ParquetGrid(content)
-    if content.startswith(b"PK"):
-        from gaitlens.reading.containers.workbook import sheet_as_text
+        return ParquetGrid(content, room_bytes)
+    if is_zip(content):
+        from gaitlens.reading.containers.binary.workbook import sheet_as_text
 
-        return TextGrid(sheet_as_text(content, options.sheet), options.decimal)
-    return TextGrid(content, options.decimal)
+        return TextGrid(sheet_as_text(content, options.sheet, room_bytes), options.decimal, room_bytes)
+    refuse_unread(content)
+    if is_mat(content):
+        return MatGrid(content, options.sheet, room_bytes)
+    return TextGrid(content, options.decimal, room_bytes)

@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Literal
+from itertools import islice
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
 
-from gaitlens.arrays import Floats
+from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
 from gaitlens.reading.containers.grid import MOST_WORDS, Words
 
@@ -89,22 +90,23 @@ def clock_seconds(cells: pa.Array | pa.ChunkedArray) -> Floats:
     return time_s
 
 
-def as_words(chunks: Iterable[pa.Array]) -> Words | None:
-    """From a column of text or bytes, plain or as a dictionary. None if it has too many different words."""
+def coded(column: pa.Array) -> tuple[list[Any], Ints]:
+    """Its different values in the order of their first rows, None for a missing one, and each row's place in them."""
+    column = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
+    used = column.indices.dictionary_encode(null_encoding="encode")
+    return column.dictionary.take(used.dictionary).to_pylist(), np.asarray(np.from_dlpack(used.indices), np.int32)
+
+
+def as_words(pieces: Iterable[pa.Array]) -> Words | None:
+    """From a column of text or bytes. None if it has too many different words."""
     places: dict[str, int] = {}
     rows = [np.empty(0, np.int8)]
-    for chunk in chunks:
-        coded = chunk if pa.types.is_dictionary(chunk.type) else chunk.dictionary_encode()
-        codes = np.nan_to_num(as_floats(coded.indices.cast(pa.float64())), nan=-1)
-        used, first_rows, inverse = np.unique(codes, return_index=True, return_inverse=True)
-        place_of = np.empty(len(used), np.int8)
-        for i in np.argsort(first_rows):
-            word = coded.dictionary[int(used[i])].as_py() if used[i] >= 0 else ""
-            word = word[:64].decode(errors="replace") if isinstance(word, bytes) else str(word)[:64]
-            place_of[i] = places.setdefault(word.strip(), len(places))
-            if len(places) > MOST_WORDS:
-                return None
-        rows.append(place_of[inverse])
+    for distinct, codes in map(coded, pieces):
+        cells = (cell[:64].decode(errors="replace") if isinstance(cell, bytes) else cell or "" for cell in distinct)
+        place_of = [places.setdefault(str(cell)[:64].strip(), len(places)) for cell in islice(cells, 1000)]
+        if len(places) > MOST_WORDS or len(place_of) < len(distinct):
+            return None
+        rows.append(np.array(place_of, np.int8)[codes])
     return Words(list(places), np.concatenate(rows))
 
 

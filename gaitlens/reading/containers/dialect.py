@@ -26,7 +26,7 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SUPPORTED = (
-    "GaitLens reads PhysioNet, Moticon, loadsol and pedar exports, C3D, OpenSim and WFDB files, "
+    "GaitLens reads PhysioNet, Moticon, loadsol and pedar exports, C3D, OpenSim, MAT and WFDB files, "
     "and CSV, TSV, xlsx and Parquet tables."
 )
 

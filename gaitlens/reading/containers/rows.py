@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import sys
 from array import array
 from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
@@ -10,52 +11,74 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.containers.cells import find_decimal, kind_of, to_number
+from gaitlens.reading.containers.binary.unread import refuse_unread
+from gaitlens.reading.containers.cells import coded, find_decimal, kind_of, to_number
 from gaitlens.reading.containers.dialect import decode, to_ascii_compatible
-from gaitlens.reading.containers.unpack import unpack
+from gaitlens.reading.containers.unpack import MOST_GROWTH, is_parquet, is_zip, room_for, unpack
 
 # For each column to read: None for numbers, or else its known categories, which may be none.
 Wanted = Mapping[str, Collection[Any] | None]
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
 _DECIMAL_PROBES = 2000
+_JSON_CELLS = 3  # what each of its values is charged: it becomes an object, and its key another
+_LONGEST_LINE = 2**22
 
 
 def read_rows(path: Path, wanted: Wanted, decimal: str | None = None, sheet: int | None = None) -> Any:
     """The wanted columns as a dict of arrays, or JSON's own list of rows."""
     try:
-        content = unpack(path.read_bytes())
+        sent = path.read_bytes()
     except OSError as error:
         raise RefusalError("unreadable_file", f"{path} cannot be opened: {error.strerror}.", 400) from None
-    if content.startswith(b"PAR1"):
-        return _from_parquet(content, wanted)
-    if content.startswith(b"PK"):
-        from gaitlens.reading.containers.workbook import sheet_as_text  # openpyxl is slow to import
+    # A table has no limit on its size, only on its growth.
+    room_bytes, content = max(room_for(sent), MOST_GROWTH * len(sent)), unpack(sent)
+    if is_parquet(content):
+        return _from_parquet(content, wanted, room_bytes)
+    if is_zip(content):
+        from gaitlens.reading.containers.binary.workbook import sheet_as_text  # openpyxl is slow to import
 
-        return _from_text(sheet_as_text(content, sheet), wanted, decimal, quoting=csv.QUOTE_NONE)
+        return _from_text(
+            sheet_as_text(content, sheet, room_bytes), wanted, decimal, room_bytes, quoting=csv.QUOTE_NONE
+        )
+    refuse_unread(content)
     content = to_ascii_compatible(content, "file of rows")
     if content[:100].translate(None, b" \t\r\n").startswith((b"{", b"[{", b"[]")):
+        _require_room(_JSON_CELLS * sum(map(content.count, (b",", b"[", b"{", b"\n"))), room_bytes)
         return _from_json(decode(content))
-    return _from_text(content, wanted, decimal)
+    return _from_text(content, wanted, decimal, room_bytes)
 
 
-def _from_parquet(content: bytes, wanted: Wanted) -> dict[str, np.ndarray]:
-    import pyarrow as pa
-    from pyarrow import parquet
+def _require_room(cells: int, room_bytes: int) -> None:
+    if 8 * cells > room_bytes:
+        message = "The file of rows grows to over 64 MB and 64 times its size. Split it, or give it as plain CSV."
+        raise RefusalError("too_large", message, 413)
 
+
+def _from_parquet(content: bytes, wanted: Wanted, room_bytes: int) -> dict[str, np.ndarray]:
+    from gaitlens.reading.containers.binary.parquet_columns import ParquetColumns  # slow to import
+
+    file = ParquetColumns(content, room_bytes)
+    names = [field.name for field in file.fields]
+    _require_columns(names, wanted)
+    _require_room(file.rows * len(wanted), room_bytes)
     try:
-        file = parquet.ParquetFile(pa.BufferReader(content))
-        _require_columns(file.schema_arrow.names, wanted)
-        table = file.read(list(wanted), use_threads=False)
-    except (pa.ArrowException, OSError):
-        raise RefusalError("truncated", "The Parquet file is cut short or damaged. Write it again.", 400) from None
-    return {
-        name: column.to_numpy() if pa.types.is_floating(column.type) else np.fromiter(column.to_pylist(), object)
-        for name in wanted
-        for column in [table[name]]
-    }
+        return {
+            name: np.concatenate([_as_array(piece) for piece in file.pieces(names.index(name))] or [np.empty(0)])
+            for name in wanted
+        }
+    except (pa.ArrowException, OverflowError):
+        raise RefusalError("bad_value", "A Parquet column holds neither numbers nor text. Write it as one.") from None
+
+
+def _as_array(piece: pa.Array) -> np.ndarray:
+    if pa.types.is_floating(piece.type):
+        return np.asarray(piece.to_numpy(zero_copy_only=False))
+    distinct, rows = coded(piece)
+    return np.fromiter(distinct, object)[rows]
 
 
 def _from_json(content: str) -> list[dict[str, Any]]:
@@ -73,12 +96,19 @@ def _from_json(content: str) -> list[dict[str, Any]]:
     return rows
 
 
-def _from_text(content: bytes, wanted: Wanted, decimal: str | None, **dialect: Any) -> dict[str, np.ndarray]:
+def _from_text(
+    content: bytes, wanted: Wanted, decimal: str | None, room_bytes: int, **dialect: Any
+) -> dict[str, np.ndarray]:
     encoding = _encoding(content)
 
     def records(delimiter: str) -> Iterator[tuple[int, list[str]]]:
         text = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace", newline="")
-        reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, **dialect)
+        reader = csv.reader(
+            map(_whole_line, iter(lambda: text.readline(_LONGEST_LINE), "")),
+            delimiter=delimiter,
+            skipinitialspace=True,
+            **dialect,
+        )
         try:
             yield from ((reader.line_num, cells) for cells in reader if any(map(str.strip, cells)))
         except csv.Error:
@@ -122,10 +152,17 @@ def _from_text(content: bytes, wanted: Wanted, decimal: str | None, **dialect: A
             except ValueError:
                 numbers.append(_truth(row[place], f"Line {line} has no number in the column {name}."))
         for name, column in texts.items():
-            column.append(row[places[name]])
+            column.append(sys.intern(row[places[name]]))
         count += 1
+        _require_room(count * len(wanted), room_bytes)
     columns = dict(zip(numeric, np.frombuffer(numbers).reshape(count, len(numeric)).T, strict=True))
     return columns | {name: _categories(column, wanted[name] or (), decimal) for name, column in texts.items()}
+
+
+def _whole_line(line: str) -> str:
+    if len(line) == _LONGEST_LINE:
+        raise RefusalError("too_large", "A line is over 4 MB long. Put each row on a line of its own.", 413)
+    return line
 
 
 def _encoding(content: bytes) -> str:

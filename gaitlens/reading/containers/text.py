@@ -12,28 +12,33 @@ from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
 from gaitlens.reading.containers.cells import as_floats, as_words, clock_seconds, kind_of, to_number
 from gaitlens.reading.containers.dialect import LINE, find_dialect, is_comment, split, to_ascii_compatible
-from gaitlens.reading.containers.grid import MOST_ROWS, MOST_WORDS, Words
+from gaitlens.reading.containers.grid import MOST_WORDS, Words, most_rows, require_room
+from gaitlens.reading.containers.sections import devices_section
 
 _MOST_FOOTER_LINES = 20
+_HEADER_ROWS_AT_EACH_END = 100  # a title starts a long header, and the names end it
 
 
 class TextGrid:
-    def __init__(self, content: bytes, decimal: str | None) -> None:
-        self._content = to_ascii_compatible(content)
+    def __init__(self, content: bytes, decimal: str | None, room_bytes: int) -> None:
+        self._content, self._lines_above = devices_section(to_ascii_compatible(content))
+        self._room_bytes = room_bytes
         self._dialect = find_dialect(self._content, decimal)
         kinds = self._dialect.kinds
         self.width = len(kinds)
-        self.header = [(row + [""] * self.width)[: self.width] for row in self._dialect.header]
+        header = self._dialect.header
+        del header[_HEADER_ROWS_AT_EACH_END:-_HEADER_ROWS_AT_EACH_END]
+        self.header = [(row + [""] * self.width)[: self.width] for row in header]
         self.numeric = [i for i, kind in enumerate(kinds) if kind in ("number", "clock")]
         self.clocks = [i for i, kind in enumerate(kinds) if kind == "clock"]
-        # Twice the rows, because some files have an empty line after each.
-        if len(self._content) > 4 * MOST_ROWS and max(map(self._content.count, (b"\n", b"\r"))) > 2 * MOST_ROWS:
-            raise RefusalError("too_long", "The file has more rows than an hour can. Cut it into single walks.", 413)
 
     def read(self, columns: Sequence[int]) -> Floats:
         return self.read_with_words(columns, None)[0]
 
     def read_with_words(self, columns: Sequence[int], worded: int | None) -> tuple[Floats, Words | None]:
+        # Half the lines, because some files have an empty one after each row.
+        if len(self._content) > 2 * most_rows(len(columns), self._room_bytes):
+            require_room(max(map(self._content.count, (b"\n", b"\r"))) // 2, len(columns), self._room_bytes)
         try:
             return self._read_tidy(columns, worded)
         except (pa.ArrowInvalid, pa.ArrowKeyError):
@@ -60,6 +65,7 @@ class TextGrid:
         )
         if all(column.null_count for column in table.columns):
             raise pa.ArrowInvalid("there may be empty rows")
+        require_room(table.num_rows, len(columns), self._room_bytes)
         values = np.empty((len(columns), table.num_rows))
         for row, i in zip(values, columns, strict=True):
             row[:] = clock_seconds(table[names[i]]) if i in self.clocks else as_floats(table[names[i]])
@@ -69,6 +75,7 @@ class TextGrid:
         numbers = [i for i in columns if i not in self.clocks]
         clocks: dict[int, list[str]] = {i: [] for i in columns if i in self.clocks}
         values, rows, needed = array("d"), 0, max(columns) + 1
+        allowed_rows = most_rows(len(columns), self._room_bytes)
         places: dict[str, int] = {}
         word_rows = array("b")
         faults: list[str] = []
@@ -85,13 +92,15 @@ class TextGrid:
             if row is not None:
                 values.extend(row)
                 rows += 1
+                if rows > allowed_rows:
+                    require_room(rows, len(columns), self._room_bytes)
                 for i, stamps in clocks.items():
                     stamps.append(cells[i] if len(cells) >= needed else "")
                 if worded is not None and len(places) <= MOST_WORDS:
                     word_rows.append(places.setdefault(cells[worded][:64] if worded < len(cells) else "", len(places)))
         if not faults and len(cells) <= self.numeric[-1] and not self._content.endswith((b"\n", b"\r")):
             raise RefusalError("truncated", "The file stops in the middle of a line. Copy or export it again.", 400)
-        read = dict(zip(numbers, np.array(values).reshape(rows, len(numbers)).T, strict=True))
+        read: dict[int, Floats] = dict(zip(numbers, np.frombuffer(values).reshape(rows, len(numbers)).T, strict=True))
         read |= {i: clock_seconds(pa.array(stamps, pa.string())) for i, stamps in clocks.items()}
         words = Words(list(places), np.array(word_rows)) if 0 < len(places) <= MOST_WORDS else None
         return np.stack([read[i] for i in columns]), words
@@ -101,7 +110,7 @@ class TextGrid:
         for number, line in enumerate(LINE.finditer(self._content, dialect.data_offset), dialect.data_line):
             cells = split(line[1], dialect.delimiter)
             if cells and not is_comment(cells):
-                yield number, cells
+                yield self._lines_above + number, cells
 
     def _parse(self, cells: list[str], numbers: list[int], needed: int) -> list[float]:
         if any(kind_of(cell) == "number" for cell in cells[self.width :]):

@@ -13,7 +13,7 @@ from gaitlens.errors import RefusalError
 MOST_SENT_BYTES = 100 * 2**20
 MOST_UNPACKED_BYTES = 500 * 2**20
 # Measured forces shrink to a third or a twentieth. What grows much more than that is filler.
-_MOST_GROWTH = 64
+MOST_GROWTH = 64
 LEAST_ROOM_BYTES = 64 * 2**20
 PIECE_BYTES = 2**18
 RECORDING = "recording"
@@ -24,6 +24,16 @@ class Member(bytes):
     """A file out of a zip. It keeps the size that it had there, so that packing a file twice gains it no room."""
 
     packed_bytes: int
+
+    @classmethod
+    def of(cls, content: bytes, packed_bytes: int) -> "Member":
+        member = cls(content)
+        member.packed_bytes = packed_bytes
+        return member
+
+
+def packed_size(content: bytes) -> int:
+    return content.packed_bytes if isinstance(content, Member) else len(content)
 
 
 def too_large(expected: str = RECORDING) -> RefusalError:
@@ -57,13 +67,21 @@ def load(source: bytes | str | os.PathLike[str], expected: str = RECORDING) -> b
     return content
 
 
+def is_zip(content: bytes) -> bool:
+    return content.startswith((b"PK\3\4", b"PK\5\6"))
+
+
+def is_parquet(content: bytes) -> bool:
+    return content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\x15" in content[:100])
+
+
 def room_for(content: bytes) -> int:
     """The most bytes that this file may grow to, whether as unpacked text or as numbers."""
-    return room_for_size(content.packed_bytes if isinstance(content, Member) else len(content))
+    return room_for_size(packed_size(content))
 
 
 def room_for_size(packed_bytes: int) -> int:
-    return min(max(_MOST_GROWTH * packed_bytes, LEAST_ROOM_BYTES), MOST_UNPACKED_BYTES)
+    return min(max(MOST_GROWTH * packed_bytes, LEAST_ROOM_BYTES), MOST_UNPACKED_BYTES)
 
 
 def unpack(content: bytes, most_bytes: int = MOST_UNPACKED_BYTES) -> bytes:

@@ -51,9 +51,7 @@ class Archive:
     def read(self, member: str | zipfile.ZipInfo, most_bytes: int = MOST_SENT_BYTES) -> bytes:
         """A member's bytes. KeyError if there is none of that name."""
         entry = self._entry(member, most_bytes)
-        content = Member(gather(lambda: self._pieces(entry), most_bytes))
-        content.packed_bytes = entry.compress_size
-        return content
+        return Member.of(gather(lambda: self._pieces(entry), most_bytes), entry.compress_size)
 
     def open(self, member: str | zipfile.ZipInfo) -> IO[bytes]:
         """A member as a stream, which cannot seek."""

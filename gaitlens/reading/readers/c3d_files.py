@@ -1,25 +1,20 @@
 """C3D, the format of motion capture: its analog channels, its force plates and the markers on the feet."""
 
-import io
 import re
-import warnings
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.reading.containers.grid import MOST_COLUMNS, MOST_ROWS, bare_name
-from gaitlens.reading.containers.memory import SignalGrid
-from gaitlens.reading.containers.unpack import MOST_UNPACKED_BYTES, too_large
-from gaitlens.reading.mending.resampling import LONGEST_RECORDING_S
+from gaitlens.reading.containers.binary.c3d import C3dFile
+from gaitlens.reading.containers.grid import MOST_COLUMNS, bare_name, require_room
+from gaitlens.reading.containers.memory import NumbersOnly
 from gaitlens.reading.readers.plates import Laboratory, Plate
 
-_BLOCK_BYTES = 512
-_PROCESSORS = (84, 85, 86)  # Intel, DEC and MIPS
-_MOST_FRAMES = 1_000_000
 _MOST_PLATES = 32
+_MOST_FOOT_MARKERS = 32
+_MARKER_FRAMES = 500
 _FOOT_PARTS = "hee|heel|toe|ank|ankle|cal|calc|fcc|fal|foo|foot|[lm]m|mt[125]|fm[125]"
 _FOOT_MARKERS = [
     re.compile(rf"{side}(?:{_FOOT_PARTS})\d?|(?:{_FOOT_PARTS}){side}") for side in ("l(?:eft)?", "r(?:ight)?")
@@ -29,96 +24,120 @@ _CHANNELS = {1: 6, 2: 6, 3: 8, 4: 6, 7: 8}
 _CALIBRATED = (4, 7)
 
 
-@dataclass(frozen=True)
-class Capture:
-    """`grid` holds every analog channel, those of the plates calibrated."""
+class Capture(NumbersOnly):
+    """A `Grid` of the analog channels, those of the plates calibrated, with their times as a last column."""
 
-    grid: SignalGrid
-    plates: list[Plate]
-    laboratory: Laboratory
+    def __init__(self, content: bytes, room_bytes: int) -> None:
+        self._file = file = C3dFile(content)
+        self._room_bytes = room_bytes
+        if not file.channels * file.samples:
+            raise RefusalError(
+                "missing_signal", "The C3D file holds markers but no forces. Export it with the force plates' channels."
+            )
+        if file.channels > MOST_COLUMNS:
+            raise RefusalError("unknown_format", "The C3D file has over 1,024 channels. Export only the forces.", 415)
+        names = (file.texts("ANALOG:LABELS") + [""] * file.channels)[: file.channels]
+        self.header, self.width = [[*names, "time [s]"]], file.channels + 1
+        self.numeric, self.clocks = list(range(self.width)), [file.channels]
+        self._kinds = self._of_plates("TYPE")[: min(file.count("FORCE_PLATFORM:USED", 0), _MOST_PLATES)].tolist()
+        self._wiring = self._wired()
+
+    def read(self, columns: Sequence[int]) -> Floats:
+        require_room(self._file.samples, len(columns), self._room_bytes)
+        values = np.zeros((len(columns), self._file.samples))
+        with np.errstate(all="ignore"):
+            for row, column in zip(values, columns, strict=True):
+                if column in self.clocks:
+                    row += np.arange(len(row)) / self._file.rate_hz
+                    continue
+                for channel, weight in self._weights(column):
+                    row += weight * self._file.channel(channel)
+        return values
+
+    def plates(self) -> tuple[list[Plate], Laboratory] | None:
+        """The plates in the laboratory's axes; None if the file holds the channels of none."""
+        if len(self._wiring) < 2 and (unknown := [kind for kind in self._kinds if kind not in _CHANNELS]):
+            message = f"The C3D file's force plates are of type {unknown[0]:g}, which is not read. Export them as text."
+            raise RefusalError("unknown_format", message, 415)
+        require_room(self._file.samples, 3 * len(self._wiring), self._room_bytes)
+        corners, plates, up = self._of_plates("CORNERS", 4, 3), [], None
+        for i, own in self._wiring.items():
+            if self._kinds[i] in _CALIBRATED and self._matrix(i) is None:
+                raise _no_matrix(i, own)
+            with np.errstate(all="ignore"):
+                force = self.read(own[:3]) if len(own) == 6 else np.add.reduceat(self.read(own), [0, 2, 4])
+                axes = _axes(corners[i]) if i < len(corners) else None
+                if axes is None:
+                    plates.append(Plate(f"plate {i + 1}", force))
+                    continue
+                # A plate's z points into the ground, so the force on the foot is negative along it.
+                up, on_foot = -axes[:, 2], -np.sign(np.nansum(force[2])) or 1
+                plates.append(Plate(f"plate {i + 1}", on_foot * axes @ force, corners[i].mean(axis=0)[:, None]))
+        return (plates, Laboratory(up, self._feet())) if plates else None
+
+    def _of_plates(self, name: str, *shape: int) -> Floats:
+        """A parameter of FORCE_PLATFORM, with the plate as its first axis."""
+        values, each = self._file.numbers(f"FORCE_PLATFORM:{name}").ravel(), int(np.prod(shape))
+        return values[: len(values) // each * each].reshape(-1, *shape)
+
+    def _wired(self) -> dict[int, list[int]]:
+        """Each plate's channels from 0, leaving out a plate that was not connected or not exported."""
+        listed = np.atleast_2d(self._file.numbers("FORCE_PLATFORM:CHANNEL"))
+        if len(listed) == 1 and self._kinds and listed.size % len(self._kinds) == 0:
+            listed = listed.reshape(len(self._kinds), -1)
+        wiring = {}
+        for i, (kind, numbers) in enumerate(zip(self._kinds, listed, strict=False)):
+            own = numbers.ravel()[: _CHANNELS.get(kind, 0)]
+            if len(own) == _CHANNELS.get(kind) and ((own >= 1) & (own <= self._file.channels)).all():
+                wiring[i] = [int(number) - 1 for number in own]
+        return wiring
+
+    def _matrix(self, plate: int) -> Floats | None:
+        """(outputs, channels). It is stored column by column."""
+        matrices, size = self._file.numbers("FORCE_PLATFORM:CAL_MATRIX"), len(self._wiring[plate])
+        matrices = matrices[None] if matrices.ndim == 2 else matrices
+        if self._kinds[plate] not in _CALIBRATED or matrices.ndim != 3 or plate >= len(matrices):
+            return None
+        matrix: Floats = matrices[plate, :size, :size].T
+        return matrix if matrix.shape == (size, size) and matrix.any() else None
+
+    def _weights(self, channel: int) -> list[tuple[int, float]]:
+        """The stored channels that add up to this one once it is calibrated."""
+        for plate, own in self._wiring.items():
+            if channel in own and (matrix := self._matrix(plate)) is not None:
+                return list(zip(own, matrix[own.index(channel)], strict=True))
+        return [(channel, 1.0)]
+
+    def _feet(self) -> Floats | None:
+        """The middle of each foot's markers: (2, 3, frames)."""
+        # Some systems put the subject's name before each marker's.
+        labels = [bare_name(label.rpartition(":")[2]) for label in self._file.texts("POINT:LABELS")]
+        feet = []
+        for side in _FOOT_MARKERS:
+            own = [i for i, label in enumerate(labels[: self._file.points]) if side.fullmatch(label)]
+            if not own:
+                return None
+            with np.errstate(all="ignore"):
+                places = self._file.markers(own[:_MOST_FOOT_MARKERS], _MARKER_FRAMES)
+                feet.append(np.nansum(places, axis=0) / np.isfinite(places).sum(axis=0))
+        return np.stack(feet)
 
 
-def is_c3d(content: bytes) -> bool:
-    """The second byte is 80, and the first points to the parameters, which name a processor."""
-    at = (content[0] - 1) * _BLOCK_BYTES + 3 if len(content) > 2 and content[1] == 80 and content[0] else 0
-    return (
-        bool(at)
-        and b"\0" in content[:_BLOCK_BYTES]
-        and (content[0] == 2 if at >= len(content) else content[at] in _PROCESSORS)
+def no_plates() -> RefusalError:
+    return RefusalError(
+        "missing_signal",
+        "The C3D file has no force plates. Export it with the plates' channels. If other analog channels hold the "
+        "feet's forces, name them with --left-column and --right-column.",
     )
 
 
-def open_capture(content: bytes) -> Capture:
-    import c3d  # most files never need it
-
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # they can quote the file, and most are about its markers
-            reader = c3d.Reader(io.BytesIO(content))
-            analog, feet = _read_frames(reader, len(content))
-            plates, up = _read_plates(reader, analog)
-            names = (_labels(reader, "ANALOG") + [""] * len(analog))[: len(analog)]
-            return Capture(SignalGrid(names, analog, float(reader.analog_rate)), plates, Laboratory(up, feet))
-    except RefusalError:
-        raise
-    except Exception:  # the library reports damage as whatever error its parser first meets
-        raise _damaged() from None
-
-
-def _read_frames(reader: Any, size_bytes: int) -> tuple[Floats, Floats | None]:
-    """The analog channels (channels, samples), and the middle of each foot's markers (2, 3, frames)."""
-    frames, channels, each = int(reader.frame_count), int(reader.analog_used), int(reader.analog_per_frame)
-    if channels * each == 0:
-        raise RefusalError(
-            "missing_signal", "The C3D file holds markers but no forces. Export it with the force plates' channels."
-        )
-    if frames < 1 or 2 * frames * (channels * each + 4 * int(reader.point_used)) > size_bytes:
-        raise _damaged()
-    if frames > LONGEST_RECORDING_S * reader.point_rate + 1 > 1:
-        raise RefusalError("too_long", "The recording is longer than one hour. Cut it into single walks.", 413)
-    too_many = frames > _MOST_FRAMES or frames * each > MOST_ROWS or channels > MOST_COLUMNS
-    if too_many or 4 * frames * each * channels > MOST_UNPACKED_BYTES:
-        raise too_large()
-    # Some systems put the subject's name before each marker's.
-    labels = [bare_name(label.rpartition(":")[2]) for label in _labels(reader, "POINT")[: reader.point_used]]
-    markers = [[i for i, label in enumerate(labels) if side.fullmatch(label)] for side in _FOOT_MARKERS]
-    analog, feet, count = np.empty((channels, frames, each), dtype=np.float32), [], 0
-    for count, (_, points, samples) in enumerate(reader.read_frames(copy=False), 1):
-        analog[:, count - 1] = samples
-        if all(markers) and count % (frames // 500 + 1) == 0:
-            seen = [points[foot][points[foot, 3] >= 0, :3] for foot in markers]
-            feet.append([foot.mean(axis=0) if len(foot) else np.full(3, np.nan) for foot in seen])
-    if count < frames:
-        raise _damaged()
-    return analog.reshape(channels, -1), np.moveaxis(np.array(feet, dtype=np.float64), 0, -1) if feet else None
-
-
-def _read_plates(reader: Any, analog: Floats) -> tuple[list[Plate], Floats | None]:
-    """The plates in the laboratory's axes, and the direction that is up. It calibrates `analog` in place."""
-    count = min(int(used[0]), _MOST_PLATES) if len(used := _numbers(reader, "USED")) else 0
-    if count < 1:
-        return [], None
-    channels = _numbers(reader, "CHANNEL", per_plate=True).astype(np.intp) - 1
-    corners, plates, up = _numbers(reader, "CORNERS").reshape(-1, 4, 3), [], None
-    for i, kind in enumerate(_numbers(reader, "TYPE")[:count].astype(int)):
-        if kind not in _CHANNELS:
-            message = f"The C3D file has a force plate of type {kind}, which is not read. Export its forces as text."
-            raise RefusalError("unknown_format", message, 415)
-        own = channels[i, : _CHANNELS[kind]]
-        if own.min() < 0:
-            continue  # a plate that was not connected
-        if kind in _CALIBRATED:
-            # The matrix is stored column by column.
-            analog[own] = _numbers(reader, "CAL_MATRIX", per_plate=True)[i, : len(own), : len(own)].T @ analog[own]
-        force = analog[own[:3]] if len(own) == 6 else np.add.reduceat(analog[own], [0, 2, 4])
-        axes = _axes(corners[i]) if i < len(corners) else None
-        if axes is None:
-            plates.append(Plate(f"plate {i + 1}", force.astype(np.float64)))
-            continue
-        # A plate's z points into the ground, so the force on the foot is negative along it.
-        up, on_foot = -axes[:, 2], -np.sign(np.nanmean(force[2])) or 1
-        plates.append(Plate(f"plate {i + 1}", on_foot * axes @ force, corners[i].mean(axis=0)[:, None]))
-    return plates, up
+def _no_matrix(plate: int, channels: list[int]) -> RefusalError:
+    return RefusalError(
+        "missing_signal",
+        f"Force plate {plate + 1} needs its calibration matrix, and the C3D file lacks it (FORCE_PLATFORM:CAL_MATRIX). "
+        "Export it with the matrix. If its channels are forces already, name each foot's vertical one with "
+        f"--left-column and --right-column; this plate's are {channels[0] + 1} to {channels[-1] + 1}.",
+    )
 
 
 def _axes(corners: Floats) -> Floats | None:
@@ -127,24 +146,3 @@ def _axes(corners: Floats) -> Floats | None:
     exact = np.column_stack([x, y, np.cross(x, y)])
     nearest: Floats = np.sign(exact) * (np.abs(exact) == np.abs(exact).max(axis=0))
     return nearest if np.array_equal(nearest.T @ nearest, np.eye(3)) else None
-
-
-def _numbers(reader: Any, name: str, per_plate: bool = False) -> Floats:
-    """A parameter of FORCE_PLATFORM: flat, or with the plate as its first axis."""
-    parameter = reader.get(f"FORCE_PLATFORM:{name}")
-    if parameter is None or not parameter.bytes:
-        return np.empty(0)
-    kind = {1: "int8", 2: "int16", 4: "float"}[parameter.bytes_per_element]
-    values = np.array(getattr(parameter, f"{kind}_array" if parameter.dimensions else f"{kind}_value"), np.float64)
-    if not per_plate:
-        return values.ravel()
-    return values.reshape(-1, *parameter.dimensions[: 2 if name == "CAL_MATRIX" else 1][::-1])
-
-
-def _labels(reader: Any, group: str) -> list[str]:
-    parameter = reader.get(f"{group}:LABELS")
-    return [str(label).strip() for label in np.ravel(parameter.string_array)] if parameter and parameter.bytes else []
-
-
-def _damaged() -> RefusalError:
-    return RefusalError("truncated", "The C3D file is cut short or damaged. Copy or export it again.", 400)

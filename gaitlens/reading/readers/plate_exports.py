@@ -20,6 +20,8 @@ Columns = dict[tuple[int | None, int | None, int], dict[tuple[str, str], int]]
 def recognises(grid: Grid) -> bool:
     """One force with a side in its name could be an insole's, and is left to the plain reader, unless it is Fy."""
     plates = _find(grid)[1]
+    if plates and _stated_rate_hz(grid):
+        return True
     return any(
         foot is None or len(columns) > 1 or ("force", "y") in columns for (_, foot, _), columns in plates.items()
     )
@@ -83,7 +85,8 @@ def _foot_in(title: str) -> int | None:
 def _stated_rate_hz(grid: Grid) -> float | None:
     """Vicon Nexus writes it under the word Devices, and Qualisys beside FREQUENCY."""
     for above, row in zip([[""], *grid.header], grid.header, strict=False):
-        cell = row[0] if bare_name(above[0]) == "devices" else row[1] if bare_name(row[0]) == "frequency" else ""
+        beside = "".join(row[1:2]) if bare_name(row[0]) == "frequency" else ""
+        cell = row[0] if bare_name(above[0]) == "devices" else beside
         if re.fullmatch(r"[1-9][0-9]{1,4}(?:[.,][0-9]+)?", cell):
             return float(cell.replace(",", "."))
     return None

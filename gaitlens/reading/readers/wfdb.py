@@ -3,6 +3,7 @@
 The wfdb package reads only from paths and URLs, and an upload must stay in memory.
 """
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
 from gaitlens.reading.containers import Grid
 from gaitlens.reading.containers.dialect import decode, to_ascii_compatible
-from gaitlens.reading.containers.grid import MOST_COLUMNS, MOST_ROWS
+from gaitlens.reading.containers.grid import MOST_COLUMNS, require_room
 from gaitlens.reading.containers.memory import SignalGrid
 from gaitlens.reading.containers.unpack import MOST_UNPACKED_BYTES, too_large
 
@@ -68,16 +69,22 @@ def is_header(content: bytes) -> bool:
     return bool(record and (signal := _SIGNAL.fullmatch(lines[1])) and (record["segments"] or "." in signal["file"]))
 
 
-def open_record(header: bytes, fetch: Fetch) -> Grid:
+def open_record(header: bytes, fetch: Fetch, room_bytes: int = MOST_UNPACKED_BYTES) -> Grid:
     """`fetch` gives the bytes of a file beside the header."""
     rate_hz, frames, signals = _parse(header)
     if len({signal.per_frame for signal in signals}) > 1:
         raise _unsupported("has signals of different rates")
+    files = [list(group) for _, group in groupby(signals, lambda signal: signal.file)]
+    if len(files) > len({signal.file for signal in signals}):
+        raise _unsupported("lists the signals of one file apart from each other")
     channels: list[Floats] = []
-    for file, group in groupby(signals, lambda signal: signal.file):
-        together = list(group)
-        room = min(MOST_UNPACKED_BYTES // 8 - sum(map(len, channels)), MOST_ROWS * len(together))
-        channels += _read_file(fetch(file), together, frames, room)
+    fetched_bytes = 0
+    for together in files:
+        content = fetch(together[0].file)
+        fetched_bytes += len(content)
+        if fetched_bytes > room_bytes:
+            raise too_large()
+        channels += _read_file(content, together, frames, len(signals), room_bytes)
     samples = min(map(len, channels))
     values = np.stack([channel[:samples] for channel in channels])
     return SignalGrid([signal.name for signal in signals], values, rate_hz * signals[0].per_frame)
@@ -123,18 +130,19 @@ def _parse(header: bytes) -> tuple[float, int, list[_Signal]]:
     return float(record["rate"] or _USUAL_RATE_HZ), int(record["samples"] or 0), signals
 
 
-def _read_file(content: bytes, signals: list[_Signal], frames: int, room: int) -> list[Floats]:
+def _read_file(content: bytes, signals: list[_Signal], frames: int, all_signals: int, room_bytes: int) -> list[Floats]:
     first = signals[0]
     if first.format not in _FORMATS:
         raise _unsupported(f"is stored in format {first.format}")
     bits, content = _FORMATS[first.format][0], content[first.offset_bytes :]
     frame_size, stored = len(signals) * first.per_frame, 8 * len(content) // bits
-    if stored > room:
-        raise too_large()
     if stored < max(frames, 1) * frame_size:
         raise RefusalError("truncated", "A WFDB signal file is shorter than its header says. Copy it again.", 400)
     frames = frames or stored // frame_size
-    counts = _decode(content, first.format)[: frames * frame_size].reshape(frames, len(signals), first.per_frame)
+    require_room(frames * first.per_frame, all_signals, room_bytes)
+    counts = _decode(content[: math.ceil(frames * frame_size * bits / 8)], first.format)[: frames * frame_size].reshape(
+        frames, len(signals), first.per_frame
+    )
     channels: list[Floats] = []
     for i, signal in enumerate(signals):
         channel = counts[signal.skew :, i].ravel().astype(np.float64)

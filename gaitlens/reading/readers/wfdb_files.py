@@ -3,13 +3,13 @@
 import io
 import posixpath
 import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 
 from gaitlens.errors import RefusalError
 from gaitlens.reading.containers import Grid
-from gaitlens.reading.containers.unpack import MOST_SENT_BYTES, load, too_large
+from gaitlens.reading.containers.unpack import MOST_SENT_BYTES, Member, load, packed_size, too_large
+from gaitlens.reading.containers.zips import Archive
 from gaitlens.reading.readers import wfdb
 
 
@@ -31,12 +31,9 @@ def open_beside(header: bytes, path: Path | None) -> tuple[Grid, bytes]:
     return wfdb.open_record(header, fetch), b"".join(parts)
 
 
-def open_zipped(content: bytes) -> Grid | None:
-    """None unless this is a zip with a WFDB header."""
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-    except (zipfile.BadZipFile, NotImplementedError, ValueError):
-        return None
+def open_zipped(content: bytes, room_bytes: int) -> Grid | None:
+    """None unless this zip has a WFDB header."""
+    archive = Archive(content)
     headers = list(filter(is_header_name, archive.namelist()))
     if not headers:
         return None
@@ -48,9 +45,13 @@ def open_zipped(content: bytes) -> Grid | None:
         )
 
     def fetch(name: str) -> bytes:
-        return _member(archive, posixpath.join(posixpath.dirname(headers[0]), name), MOST_SENT_BYTES)
+        try:
+            return archive.read(posixpath.join(posixpath.dirname(headers[0]), name), min(room_bytes, MOST_SENT_BYTES))
+        except KeyError:
+            message = "The zip lacks a signal file that its WFDB header names. Zip the header with all of its files."
+            raise RefusalError("missing_signal", message) from None
 
-    return wfdb.open_record(_member(archive, headers[0], wfdb.MOST_HEADER_BYTES), fetch)
+    return wfdb.open_record(archive.read(headers[0], wfdb.MOST_HEADER_BYTES), fetch, room_bytes)
 
 
 def is_header_name(name: str) -> bool:
@@ -64,23 +65,4 @@ def zip_record(parts: Mapping[str, bytes]) -> bytes:
     with zipfile.ZipFile(content, "w") as archive:
         for name, part in parts.items():
             archive.writestr(zipfile.ZipInfo(name), part)  # undated, so that the same record has the same digest
-    return content.getvalue()
-
-
-def _member(archive: zipfile.ZipFile, name: str, most_bytes: int) -> bytes:
-    try:
-        part = archive.getinfo(name)
-    except KeyError:
-        message = "The zip lacks a signal file that its WFDB header names. Zip the header with all of its files."
-        raise RefusalError("missing_signal", message) from None
-    if part.file_size > most_bytes:
-        raise too_large()
-    try:
-        # Other methods than these two unpack without a bound on memory.
-        if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise NotImplementedError
-        with archive.open(part) as file:
-            return file.read(part.file_size)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError):
-        message = "The zip is damaged, encrypted or packed in an unusual way. Make an ordinary zip of the record."
-        raise RefusalError("truncated", message, 400) from None
+    return Member.of(content.getvalue(), sum(map(packed_size, parts.values())))

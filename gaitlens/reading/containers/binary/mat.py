@@ -1,0 +1,159 @@
+"""A MAT file's vectors and matrices as a `Grid`, each column named by its variable's path, such as trial.left.3."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaitlens.arrays import Floats
+from gaitlens.errors import RefusalError
+from gaitlens.reading.containers.binary.mat_variables import VariablePath, Variables, read_variables
+from gaitlens.reading.containers.grid import MOST_COLUMNS, bare_name, require_room
+from gaitlens.reading.containers.memory import NumbersOnly
+
+Signals = dict[VariablePath, NDArray[Any]]  # (columns, samples)
+Labels = dict[tuple[VariablePath, int], set[tuple[str, ...]]]
+_RATE = re.compile(r"(?:(?:sampl(?:e|ing)|samp|frame)?(?:rate|freq|frequency)|fs|fsamp|fsample|sr|srate|sfreq|)(?:hz)?")
+_LEAST_SAMPLES = 20
+_ALIKE_LENGTH = 0.9  # two insoles seldom give the same count of samples
+_SAMPLES_PER_EVENT = 20  # what is this much shorter than the signals lists their steps
+
+
+class MatGrid(NumbersOnly):
+    """Signals of unlike lengths do not share a clock, so each length is a sheet, from the longest down."""
+
+    def __init__(self, content: bytes, sheet: int | None, room_bytes: int) -> None:
+        variables = read_variables(content, room_bytes)
+        sheets = _by_length(_signals(variables))
+        if not sheets:
+            raise _no_signals(variables)
+        rivals = [each for each in sheets if _SAMPLES_PER_EVENT * _length(each) >= _length(sheets[0])]
+        signals = _choose(sheets, rivals, sheet)
+        if sum(map(len, signals.values())) > MOST_COLUMNS:
+            raise RefusalError("unknown_format", "The MAT file holds over 1,024 signals. Save only the walk's.", 415)
+        labels = _labels(variables)
+        named = [each for path, rows in signals.items() for each in zip(_paths(path, rows, labels), rows, strict=True)]
+        paths = [path for path, _ in named]
+        self._columns: list[NDArray[Any] | None] = [column for _, column in named]
+        self._samples, self._room_bytes = _length(signals), room_bytes
+        # A second row leaves out what all paths start with, which says nothing about any one column.
+        shared = 0
+        while all(path[: shared + 1] == paths[0][: shared + 1] != path for path in paths):
+            shared += 1
+        self.header = [[".".join(path[start:]) for path in paths] for start in dict.fromkeys((0, shared))]
+        self._rate_hz = _stated_rate_hz(variables, signals, [each for each in rivals if each is not signals])
+        self.clocks = list[int]()
+        if self._rate_hz and not any(_is_time(column, self._rate_hz) for _, column in named):
+            self.header, self.clocks = [["time [s]", *row] for row in self.header], [0]
+            self._columns.insert(0, None)
+        self.width = len(self._columns)
+        self.numeric = list(range(self.width))
+
+    def read(self, columns: Sequence[int]) -> Floats:
+        require_room(self._samples, len(columns), self._room_bytes)
+        values = np.full((len(columns), self._samples), np.nan)
+        for row, i in zip(values, columns, strict=True):
+            column = self._columns[i]
+            column = np.arange(self._samples) / self._rate_hz if column is None else column
+            row[: len(column)] = column
+        return values
+
+
+def _signals(variables: Variables) -> Signals:
+    """Time runs along a matrix's longer side. An array of structs may also hold one sample in each."""
+    signals, samples = {}, defaultdict[VariablePath, dict[int, float]](dict)
+    for path, array in variables.numbers.items():
+        if array.ndim == 0 and len(path) > 2 and path[-2].isdecimal():
+            samples[*path[:-2], path[-1]][int(path[-2])] = float(array)
+        elif array.ndim in (1, 2):
+            signals[path] = np.atleast_2d(array.T if len(array) == max(array.shape) else array)
+    for path, by_place in samples.items():
+        if max(by_place) <= 2 * len(by_place):  # an empty field is a lost sample
+            signals[path] = np.array([[by_place.get(place + 1, np.nan) for place in range(max(by_place))]])
+    return {path: rows for path, rows in signals.items() if rows.shape[1] >= _LEAST_SAMPLES}
+
+
+def _length(signals: Signals) -> int:
+    return int(max(rows.shape[1] for rows in signals.values()))
+
+
+def _by_length(signals: Signals) -> list[Signals]:
+    sheet_of: dict[int, int] = {}
+    longest: list[int] = []
+    for length in sorted({rows.shape[1] for rows in signals.values()}, reverse=True):
+        if not longest or length < _ALIKE_LENGTH * longest[-1]:
+            longest.append(length)
+        sheet_of[length] = len(longest) - 1
+    sheets: list[Signals] = [{} for _ in longest]
+    for path, rows in signals.items():
+        sheets[sheet_of[rows.shape[1]]][path] = rows
+    return sheets
+
+
+def _choose(sheets: list[Signals], rivals: list[Signals], number: int | None) -> Signals:
+    if number is not None and not 1 <= number <= len(sheets):
+        raise RefusalError("bad_option", f"--sheet must be from 1 to {len(sheets)} for this MAT file.")
+    if number is None and len(rivals) > 1:
+        listed = ", ".join(
+            f"--sheet {place} for the {sum(map(len, each.values()))} of {_length(each):,} samples"
+            for place, each in enumerate(rivals, 1)
+        )
+        message = f"The MAT file holds signals of different lengths. Choose those of the walk: {listed}."
+        raise RefusalError("ambiguous_sheet", message)
+    return sheets[(number or 1) - 1]
+
+
+def _labels(variables: Variables) -> Labels:
+    """Cell arrays of different texts, such as `colheaders`, by the struct that they are in and their length."""
+    lists, labels = defaultdict[VariablePath, list[str]](list), Labels()
+    for path, text in variables.texts.items():
+        if path[-1].isdecimal():
+            lists[path[:-1]].append(text)
+    for path, texts in lists.items():
+        if len(set(texts)) == len(texts):
+            labels.setdefault((path[:-1], len(texts)), set()).add(tuple(texts))
+    return labels
+
+
+def _paths(path: VariablePath, rows: NDArray[Any], labels: Labels) -> list[VariablePath]:
+    """A matrix's columns are numbered, unless one list beside it has a text for each."""
+    if len(rows) == 1:
+        return [path]
+    fitting = list(labels.get((path[:-1], len(rows)), ()))
+    return [(*path, str(name)) for name in (fitting[0] if len(fitting) == 1 else range(1, len(rows) + 1))]
+
+
+def _stated_rate_hz(variables: Variables, signals: Signals, others: list[Signals]) -> float:
+    """A scalar such as `fs` holds for the signals beside and below it, unless they differ in length. 0 if none does."""
+
+    def structs(sheet: Signals) -> set[VariablePath]:
+        return {path[:depth] for path in sheet for depth in range(len(path))}
+
+    own = structs(signals).difference(*map(structs, others))
+    rates_hz = {
+        float(value)
+        for path, value in variables.numbers.items()
+        if value.ndim == 0 and path[:-1] in own and (name := bare_name(path[-1])) and _RATE.fullmatch(name)
+    }
+    return rates_hz.pop() if len(rates_hz) == 1 and 1 <= min(rates_hz) <= 1e6 else 0.0
+
+
+def _is_time(column: NDArray[Any], rate_hz: float) -> bool:
+    """Whether it advances at that rate, in seconds or milliseconds."""
+    with np.errstate(all="ignore"):
+        step = np.median(np.diff(column[:200].astype(np.float64))) * rate_hz
+    # A step of 1 may as well count samples, and then only the rate can time them.
+    return any(abs(step / unit - 1) < 0.01 for unit in (1, 1000) if unit != rate_hz)
+
+
+def _no_signals(variables: Variables) -> RefusalError:
+    message = "The MAT file holds no vector or matrix of samples. Save the time and each foot's forces as vectors."
+    if variables.has_objects:
+        message = (
+            "The MAT file holds a table or another object, which only MATLAB can open. "
+            "Save its columns as vectors, or export it as CSV with writetable."
+        )
+    return RefusalError("unknown_format", message, 415)

@@ -1,0 +1,90 @@
+"""A Parquet file as a `Grid`. A column that is not asked for is not read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import types
+
+from gaitlens.arrays import Floats, Ints
+from gaitlens.errors import RefusalError
+from gaitlens.reading.containers.binary.parquet_columns import ParquetColumns
+from gaitlens.reading.containers.cells import Kind, as_floats, as_words, clock_seconds, coded, kind_of, to_number
+from gaitlens.reading.containers.grid import MOST_COLUMNS, Words, require_room
+
+_TICKS_PER_S = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_PROBED_ROWS = 100
+
+
+class ParquetGrid:
+    def __init__(self, content: bytes, room_bytes: int) -> None:
+        self._file, self._room_bytes = ParquetColumns(content, room_bytes), room_bytes
+        names = [field.name for field in self._file.fields]
+        if not 0 < len(names) <= MOST_COLUMNS:
+            message = "The Parquet file must hold one plain column for each signal, and at most 1,024."
+            raise RefusalError("unknown_format", message, 415)
+        require_room(self._file.rows, 1, room_bytes)
+        self.header, self.width = [names], len(names)
+        kinds = [self._kind(i) for i in range(self.width)]
+        stored_index = [name.startswith("__index_level_") for name in names]
+        self.numeric = [
+            i for i, kind in enumerate(kinds) if kind == "clock" or (kind == "number" and not stored_index[i])
+        ]
+        self.clocks = [i for i, kind in enumerate(kinds) if kind == "clock"]
+
+    def read(self, columns: Sequence[int]) -> Floats:
+        require_room(self._file.rows, len(columns), self._room_bytes)
+        values = np.empty((len(columns), self._file.rows))
+        for row, i in zip(values, columns, strict=True):
+            try:
+                row[:] = self._values(i)
+            except RefusalError:
+                raise
+            except (ValueError, pa.ArrowException):
+                message = f"Column {i + 1} of the Parquet file holds something other than numbers. Mend it."
+                raise RefusalError("bad_value", message) from None
+        return values
+
+    def read_with_words(self, columns: Sequence[int], worded: int) -> tuple[Floats, Words | None]:
+        words = as_words(self._file.pieces(worded)) if _is_text(self._file.fields[worded].type) else None
+        return self.read(columns), words
+
+    def _kind(self, column: int) -> Kind:
+        stored = self._file.fields[column].type
+        if types.is_temporal(stored) and hasattr(stored, "unit"):
+            return "clock"
+        if not _is_text(stored):
+            return (
+                "number"
+                if types.is_integer(stored) or types.is_floating(stored) or types.is_decimal(stored)
+                else "text"
+            )
+        try:
+            cells = (cell for piece in self._file.pieces(column, _PROBED_ROWS) for cell in coded(piece)[0])
+            return next((kind_of(str(cell).strip()) for cell in cells if cell is not None), "blank")
+        except RefusalError as refusal:
+            if refusal.code != "too_large":
+                raise
+            return "text"  # no signal is that long, and the other columns may still hold the walk
+
+    def _values(self, column: int) -> Floats:
+        stored, pieces = self._file.fields[column].type, self._file.pieces(column)
+        if not _is_text(stored):
+            if column in self.clocks:
+                pieces = (piece.view(pa.int64() if stored.bit_width == 64 else pa.int32()) for piece in pieces)
+            numbers = as_floats(
+                pa.chunked_array([each.cast(pa.float64(), safe=False) for each in pieces], pa.float64())
+            )
+            return numbers / _TICKS_PER_S[stored.unit] if column in self.clocks else numbers
+        cells: list[str] = []
+        places: list[Ints] = [np.empty(0, np.int32)]
+        for distinct, rows in map(coded, pieces):
+            places.append(len(cells) + rows)
+            cells += ["" if cell is None else str(cell)[:100] for cell in distinct]
+        if column in self.clocks:
+            return clock_seconds(pa.array(cells, pa.string()))[np.concatenate(places)]
+        return np.array([to_number(cell, ".") for cell in cells])[np.concatenate(places)]
+
+
+def _is_text(stored: pa.DataType) -> bool:
+    return stored in (pa.string(), pa.large_string(), pa.string_view()) or bool(types.is_dictionary(stored))

@@ -1,0 +1,55 @@
+"""Thrift's compact protocol, in which a Parquet file describes itself and each of its pages."""
+
+from typing import Any
+
+BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, MAP, STRUCT = range(3, 13)
+_MOST_DEPTH = 16
+
+Struct = dict[tuple[int, int], Any]  # by a field's number and type, since pyarrow passes over one of the wrong type
+
+
+class Cursor:
+    """Damage raises IndexError or ValueError. Every value takes a byte at least, so no count can outrun the data."""
+
+    def __init__(self, data: bytes | memoryview, at: int = 0) -> None:
+        self._data, self.at = data, at
+
+    def struct(self, depth: int = 0) -> Struct:
+        fields: Struct = {}
+        number = 0
+        while kind := (byte := self._byte()) & 15:
+            number = number + (byte >> 4) if byte >> 4 else self.signed()
+            if (number, kind) in fields or abs(number) >= 2**15:
+                raise ValueError("a field is given twice")
+            fields[number, kind] = self._value(kind, depth + 1) if kind >= BYTE else kind == 1
+        return fields
+
+    def unsigned(self) -> int:
+        value = 0
+        for shift in range(0, 70, 7):
+            value |= ((byte := self._byte()) & 127) << shift
+            if byte < 128:
+                return value
+        raise ValueError("a number is too long")
+
+    def signed(self) -> int:
+        value = self.unsigned()
+        return (value >> 1) ^ -(value & 1)
+
+    def _byte(self) -> int:
+        self.at += 1
+        return self._data[self.at - 1]
+
+    def _value(self, kind: int, depth: int) -> Any:
+        if kind == MAP or kind > STRUCT or depth > _MOST_DEPTH:
+            raise ValueError("no Parquet file holds this")
+        if kind == STRUCT:
+            return self.struct(depth)
+        if kind in (LIST, SET):
+            count, inner = divmod(self._byte(), 16)
+            return [self._value(inner, depth + 1) for _ in range(self.unsigned() if count == 15 else count)]
+        if kind in (DOUBLE, BINARY):
+            size = 8 if kind == DOUBLE else self.unsigned()
+            self.at += size
+            return None
+        return self._byte() if kind <= BYTE else self.signed()
