@@ -2,6 +2,7 @@
 
 import os
 import socket
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +14,11 @@ from gaitlens.errors import RefusalError
 ModelFlag = Annotated[
     str | None, typer.Option("--model", help="A table model's file or model-store tag, in place of a gait bundle.")
 ]
+
+
+class Extra(StrEnum):
+    S3 = "s3"
+    CLUSTER = "cluster"
 
 
 def serve(
@@ -56,14 +62,19 @@ def build(
     name: Annotated[
         str | None, typer.Option(help="The bento's NAME or NAME:VERSION. Else gaitlens, or the table model's name.")
     ] = None,
+    extra: Annotated[
+        list[Extra] | None, typer.Option(help="Also install this extra, for batch jobs in the image. May be repeated.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Build a bento that holds GaitLens and a bundle or a table model, and print its tag."""
-    from gaitlens.service.building import build_bento
+    from gaitlens.service.packing.building import build_bento
 
     _require_one(bundle, model)
-    built = build_bento(bundle, model, name)
+    built = build_bento(bundle, model, name, extra or ())
     show(built, as_json, lambda _: print(built.tag))
+    if built.unpinned:
+        errors.print(f"Not installed here, and so not pinned: {', '.join(built.unpinned)}.", soft_wrap=True)
     errors.print(f"Next: `bentoml serve {built.tag}`, or `bentoml containerize {built.tag}`.", soft_wrap=True)
 
 

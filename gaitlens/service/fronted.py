@@ -13,7 +13,7 @@ from typing import Any
 import bentoml
 
 from gaitlens.errors import RefusalError
-from gaitlens.service.image import bento_image
+from gaitlens.service.packing.image import own_image
 from gaitlens.service.private import private
 from gaitlens.threads import limit_this_process
 
@@ -40,7 +40,7 @@ def fronted_service(name: str, description: str) -> Any:
         name=name,
         description=description,
         service_class=_FrontedService,
-        image=bento_image(),
+        image=own_image(),
         envs=[{"name": "BENTOML_DO_NOT_TRACK", "value": "true"}, {"name": "UV_NO_CACHE", "value": "1"}],
         workers=int(os.environ.get("GAITLENS_WORKERS", "1")),
         traffic={"timeout": 300},

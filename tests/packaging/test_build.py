@@ -4,13 +4,13 @@ import json
 import shutil
 import subprocess
 import sys
-import tomllib
+from importlib import metadata
 from pathlib import Path
 
 import pytest
 
 from gaitlens.bundles.bundle import load_bundle
-from gaitlens.service.image import serving_requirements
+from gaitlens.service.packing.requirements import pinned, serving_requirements
 from tests.support import BIN, ROOT, cli
 from tests.tabular.customers import MODEL
 
@@ -37,13 +37,20 @@ def test_a_bundles_tag_is_packed_with_the_package(tmp_path):
     assert (packed.sha256, packed.tag) == (load_bundle(OLD_BUNDLE).id.sha256, tag)
 
 
-def test_a_table_model_is_packed_with_the_packages_own_bounds(tmp_path):
-    built = json.loads(cli("build", "--model", MODEL, "--json", cwd=tmp_path).stdout)
+def test_a_table_model_is_packed_with_every_version_pinned(tmp_path):
+    built = json.loads(cli("build", "--model", MODEL, "--extra", "s3", "--json", cwd=tmp_path).stdout)
     assert Path(built["path"], "src", "gaitlens", "table.onnx").read_bytes() == MODEL.read_bytes()
-    *ours, bentomls = requirements_of(Path(built["path"]))
-    assert set(ours) < set(tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
-    assert {"onnxruntime", "numpy"} <= {each.partition(">")[0] for each in ours}
-    assert bentomls.startswith("bentoml==")
+    pins = dict(each.split("==") for each in requirements_of(Path(built["path"])))
+    assert pins == {name: metadata.version(name) for name in pins}
+    # Ours, BentoML's, one behind an extra of PyJWT's, and one behind our own extra.
+    assert {"onnxruntime", "bentoml", "uvicorn", "cryptography", "botocore"} <= set(pins)
+    assert not {"scikit-learn", "torch", "matplotlib", "distributed"} & set(pins)
+    assert built["unpinned"] == []
+
+
+def test_what_is_not_installed_keeps_its_bounds():
+    installed = f"flatbuffers=={metadata.version('flatbuffers')}"
+    assert pinned(["not-installed>=2", "flatbuffers"]) == [installed, "not-installed>=2"]
 
 
 def test_a_service_that_depends_on_ours_packs_it(tmp_path):

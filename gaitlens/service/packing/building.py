@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +12,25 @@ from gaitlens.bundles.bundle import load_bundle, resolve
 from gaitlens.errors import RefusalError
 from gaitlens.schema import Schema
 from gaitlens.service.bento import GaitLens
-from gaitlens.service.image import bento_image
+from gaitlens.service.packing.image import own_image
 from gaitlens.service.table_bento import TableService
 from gaitlens.tabular.model import TableModel
 
 
 class Built(Schema):
+    """`unpinned` are the requirements that are not installed here, whose versions the image's build will choose."""
+
     tag: str
     path: str
+    unpinned: list[str]
 
 
-def build_bento(bundle: str | None = None, model: str | None = None, name: str | None = None) -> Built:
+def build_bento(
+    bundle: str | None = None, model: str | None = None, name: str | None = None, extras: Collection[str] = ()
+) -> Built:
     """It holds the table model if there is one, and else the bundle. `name` may end in a version, after a colon."""
-    image = bento_image()
+    image = own_image()
+    image.extras = extras
     service: Any  # the decorator has made each class a BentoML Service
     if model is None:
         load_bundle(bundle)
@@ -35,7 +42,7 @@ def build_bento(bundle: str | None = None, model: str | None = None, name: str |
         table = TableModel(model)
         stem = table.tag.partition(":")[0] if table.tag else table.file.stem
         service, usual_name = TableService, re.sub(r"[^a-z0-9]+", "_", stem.lower())[:63].strip("_") or "table"
-        image.model = str(table.file.absolute())
+        image.model = table.file.absolute()
     name, _, version = (name or usual_name).partition(":")
     before, service.image = service.image, image
     try:
@@ -45,4 +52,5 @@ def build_bento(bundle: str | None = None, model: str | None = None, name: str |
         raise RefusalError("bad_option", f"BentoML did not build the bento: {error} Try another --name.") from None
     finally:
         service.image = before
-    return Built(tag=str(bento.tag), path=bento.path)
+    unpinned = [each for each in image.requirements() if "==" not in each]
+    return Built(tag=str(bento.tag), path=bento.path, unpinned=unpinned)
