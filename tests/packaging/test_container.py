@@ -1,6 +1,7 @@
-"""Builds the image, starts it, and compares its answer with the command line's. Run by `make test-container`.
+"""Builds the image, and runs it as the Kubernetes manifests say: their user, environment and read-only root.
 
-It uses Docker where an engine answers. Elsewhere it uses buildah, as root, on a stand-in for the base image.
+Run by `make test-container`. It uses Docker where an engine answers. Elsewhere it builds with buildah, as root, on a
+stand-in for the base image, and runs the image's files in a chroot.
 """
 
 import json
@@ -13,23 +14,39 @@ from pathlib import Path
 
 import pytest
 
+from tests.packaging.manifests import pod_of
 from tests.service.conformance import values_in
 from tests.support import BIN, cli, need, started, wait_until
 
-IMAGE = "gaitlens:test"
+IMAGE, KEY = "gaitlens:test", "made-up-key"
 STAND_IN_PACKAGES = "python3,python3-pip,python3-venv,python-is-python3,ca-certificates"
 # Making it takes minutes, so it is kept between runs.
 DEBIAN = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "gaitlens-tests" / "bookworm.tar"
+CONTAINERIZE = [BIN / "bentoml", "containerize", "gaitlens:latest", "--image-tag", IMAGE]
+POD, CONTAINER = pod_of("Deployment")
+USER = "{runAsUser}:{runAsGroup}".format(**POD["securityContext"])
+[WRITABLE] = (each["mountPath"] for each in CONTAINER["volumeMounts"])
+VARIABLES = [f"{each['name']}={each.get('value', KEY)}" for each in CONTAINER["env"]]
+# Another BLAS kernel rounds otherwise, so the container takes the one that the host has chosen, if any.
+VARIABLES += [f"{name}={value}" for name, value in os.environ.items() if name.startswith("OPENBLAS_")]
 # It runs inside the container, which has no network but its own loopback.
 CLIENT = """
 import importlib.util, json, os, socket, sys, httpx
 client, files = httpx.Client(base_url="http://127.0.0.1:3000", timeout=60), {"file": sys.stdin.buffer.read()}
-answer, page = (client.post(route, files=files).json() for route in ("/v1/assess", "/page/view"))
-print(json.dumps([answer, page["view"], os.getuid(), bool(importlib.util.find_spec("torch")), socket.if_nameindex()]))
+ask = lambda route, **headers: client.post(route, files=files, headers={"X-API-Key": sys.argv[1], **headers})
+print(json.dumps({
+    "answer": ask("/v1/assess").json(),
+    "view": ask("/page/view").json()["view"],
+    "parquet": ask("/v1/strides", Accept="application/vnd.apache.parquet").content[:4].decode(),
+    "without_key": client.post("/v1/assess", files=files).status_code,
+    "probes": [client.get(path).status_code for path in sys.argv[2:]],
+    "user": f"{os.getuid()}:{os.getgid()}",
+    "read_only": bool(os.statvfs("/").f_flag & os.ST_RDONLY),
+    "has_torch": bool(importlib.util.find_spec("torch")),
+    "interfaces": [name for _, name in socket.if_nameindex()],
+}))
 """
-# Another BLAS kernel rounds otherwise, so the container takes the one that the host has chosen, if any.
-SAME_KERNEL = [f"--env={name}={value}" for name, value in os.environ.items() if name.startswith("OPENBLAS_")]
-READY = "import httpx; httpx.get('http://127.0.0.1:3000/readyz').raise_for_status()"
+BATCH = "cd /tmp && gaitlens sample w.txt && gaitlens batch w.txt --out rows.parquet --report cohort.html --json"
 
 
 def run(*command, **options):
@@ -45,32 +62,40 @@ def succeeds(*command):
 
 
 @contextmanager
-def in_docker(folder):
-    """Yields the start of a command that runs in the container, and the image's size in bytes."""
-    run(BIN / "bentoml", "containerize", "gaitlens:latest", "--image-tag", IMAGE)
-    name = run("docker", "run", "--detach", "--rm", "--network", "none", *SAME_KERNEL, IMAGE)
+def in_docker(folder, options):
+    """Yields the start of a command that runs in the container, the image's configuration, and its size in bytes."""
+    run(*CONTAINERIZE, *options)
+    [image] = json.loads(run("docker", "image", "inspect", IMAGE))
+    restricted = ["--network=none", "--read-only", f"--tmpfs={WRITABLE}", f"--user={USER}", "--cap-drop=ALL"]
+    name = run("docker", "run", "--detach", "--rm", *restricted, *(f"--env={each}" for each in VARIABLES), IMAGE)
     try:
-        yield ["docker", "exec", "-i", name], int(run("docker", "image", "inspect", "--format", "{{.Size}}", IMAGE))
+        yield ["docker", "exec", "-i", name], image["Config"], image["Size"]
     finally:
         run("docker", "stop", name)
 
 
 @contextmanager
-def in_buildah(folder):
+def in_buildah(folder, options):
     need(shutil.which("buildah") and shutil.which("debootstrap"), "needs Docker, or buildah and debootstrap")
     make_base_image()
-    run(BIN / "bentoml", "containerize", "gaitlens:latest", "--backend", "buildah", "--image-tag", IMAGE)
+    run(*CONTAINERIZE, "--backend", "buildah", *options)
     name = run("buildah", "from", "--pull-never", IMAGE)
-    size = int(run("du", "--summarize", "--bytes", run("buildah", "mount", name)).split()[0])
-    [entrypoint] = json.loads(run("buildah", "inspect", name))["OCIv1"]["config"]["Entrypoint"]
-    # A chroot shares its caller's network, so the caller gets an empty one.
-    isolated = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
-    with started(
-        [*isolated, "buildah", "run", *SAME_KERNEL, name, "--", entrypoint, "serve"], folder / "log"
-    ) as process:
-        wait_until(lambda: process.children() and process.name() == "buildah", "the container")
-        yield ["nsenter", f"--net=/proc/{process.pid}/ns/net", "buildah", "run", name, "--"], size
-    assert "beyond loopback with no API key" in (folder / "log").read_text()
+    root, config = run("buildah", "mount", name), json.loads(run("buildah", "inspect", name))["Docker"]["config"]
+    size = int(run("du", "--summarize", "--bytes", root).split()[0])
+    Path(root, "etc/hosts").write_text("127.0.0.1 localhost\n")  # as every engine does
+    # In namespaces of its own, so these mounts and the empty network end with the process.
+    prepare = (
+        f'ip link set lo up && mount --bind "$0" "$0" && mount -o remount,bind,ro "$0" && mount -t proc proc "$0/proc" '
+        f'&& mount --rbind /dev "$0/dev" && mount -t tmpfs tmpfs "$0{WRITABLE}" && exec "$@"'
+    )
+    enter = ["setpriv", "--no-new-privs", "chroot", f"--userspec={USER}", root]
+    enter += ["env", "--ignore-environment", f"--chdir={config['WorkingDir']}", *config["Env"], *VARIABLES]
+    command = ["unshare", "--net", "--mount", "sh", "-c", prepare, root, *enter, *config["Entrypoint"]]
+    with started(command, folder / "log") as process:
+        wait_until(lambda: process.uids().real != 0, "the container")
+        # Entering a mount namespace starts at its real root, from which `enter` goes in again.
+        yield ["nsenter", f"--target={process.pid}", "--net", "--mount", *enter], config, size
+    assert "Traceback" not in (folder / "log").read_text()
 
 
 def make_base_image():
@@ -91,24 +116,37 @@ def make_base_image():
 
 
 @pytest.mark.slow
-def test_the_container_answers_as_the_command_line_does(tmp_path, monkeypatch, walk_file):
+@pytest.mark.parametrize(
+    ("options", "own_user"), [(["--opt", "target=restricted"], "1034:1034"), ([], "bentoml")], ids=["numeric", "named"]
+)
+def test_the_restricted_container_answers_as_the_command_line_does(tmp_path, monkeypatch, walk_file, options, own_user):
     # A store of its own, so that the stand-in never takes the real base image's name.
     storage = f'[storage]\ndriver = "vfs"\ngraphroot = "{tmp_path}/images"\nrunroot = "{tmp_path}/run"\n'
     (tmp_path / "storage.conf").write_text(storage)
     monkeypatch.setenv("CONTAINERS_STORAGE_CONF", str(tmp_path / "storage.conf"))
     monkeypatch.setenv("BUILDAH_ISOLATION", "chroot")
+    monkeypatch.setenv("BUILDAH_FORMAT", "docker")  # the OCI format has no health check
     monkeypatch.setenv("BENTOML_HOME", str(tmp_path / "bentoml"))
     cli("build", cwd=tmp_path)
     engine = in_docker if shutil.which("docker") and succeeds("docker", "info") else in_buildah
-    with engine(tmp_path) as (inside, size):
-        wait_until(lambda: succeeds(*inside, "python", "-c", READY), "the service")
-        answer, view, user, has_torch, interfaces = json.loads(
-            run(*inside, "python", "-c", CLIENT, input=walk_file.read_bytes())
-        )
+    probes = [CONTAINER[f"{kind}Probe"]["httpGet"]["path"] for kind in ("startup", "readiness", "liveness")]
+    with engine(tmp_path, options) as (inside, config, size):
+        _, *health_check = config["Healthcheck"]["Test"]
+        wait_until(lambda: succeeds(*inside, *health_check), "the health check to pass")
+        assert not succeeds(*inside, "env", "PORT=3001", *health_check)
+        seen = json.loads(run(*inside, "python", "-c", CLIENT, KEY, *probes, input=walk_file.read_bytes()))
+        run(*inside, "sh", "-c", f"{BATCH} && test -s rows.parquet && test -s cohort.html")
     print(f"The image holds {size / 1e6:.0f} MB.")
-    # The image may have resolved other versions of the numeric libraries, so last digits may differ.
-    assert leaves(answer) == pytest.approx(leaves(json.loads(cli("assess", walk_file, "--json").stdout)), abs=1e-5)
-    assert "The rules that decided" in view
-    assert not has_torch
-    assert user not in (0, os.getuid())
-    assert "eth0" not in dict(interfaces).values()
+    expected = json.loads(cli("assess", walk_file, "--json").stdout)
+    assert leaves(seen.pop("answer")) == pytest.approx(leaves(expected), abs=1e-5)
+    assert "The rules that decided" in seen.pop("view")
+    assert "eth0" not in seen.pop("interfaces")
+    assert seen == {
+        "parquet": "PAR1",
+        "without_key": 401,
+        "probes": [200] * 3,
+        "user": USER,
+        "read_only": True,
+        "has_torch": False,
+    }
+    assert config["User"] == own_user
