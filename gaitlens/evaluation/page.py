@@ -1,4 +1,4 @@
-"""evaluation.json -> validation.md and its plots. No figure on that page is typed in."""
+"""evaluation.json -> validation.md and its plots. Only the reserved people's figures are typed in."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +8,7 @@ from jinja2 import Environment, FileSystemLoader
 
 from gaitlens.bundles.model_card import MODEL_TITLES
 from gaitlens.evaluation.plots import curves_svg
+from gaitlens.evaluation.reserved import reserved_check
 
 TEMPLATES = Path(__file__).parent / "templates"
 Evaluation = Mapping[str, Any]
@@ -46,6 +47,11 @@ def headline(evaluation: Evaluation) -> str:
     return _render("headline.md", evaluation).strip()
 
 
+def reserved_figures(evaluation: Evaluation) -> str:
+    """The README repeats these too."""
+    return _render("reserved.md", evaluation).strip()
+
+
 def _render(template: str, evaluation: Evaluation) -> str:
     environment = Environment(
         loader=FileSystemLoader(TEMPLATES), trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
@@ -58,7 +64,7 @@ def _render(template: str, evaluation: Evaluation) -> str:
         percents=_percents,
         name=lambda key: TITLES.get(key, key),
     )
-    return environment.get_template(template).render(**evaluation)
+    return environment.get_template(template).render(**evaluation, reserved=reserved_check(evaluation))
 
 
 def _figure(value: Any, digits: int = 2) -> str:

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gaitlens.evaluation.page import headline, validation_files
+from gaitlens.evaluation.page import headline, reserved_figures, validation_files
 from gaitlens.evaluation.run import evaluate, with_figures
 from gaitlens.training.cohort import LabelledWalk
 from gaitlens.training.examples import prepare
@@ -53,6 +53,11 @@ def test_calibration_is_for_even_odds_and_covers_each_class():
 def test_the_readme_the_docs_and_the_bundle_state_one_evaluation(pipeline):
     evaluation = json.loads((ROOT / "docs" / "evaluation.json").read_text())
     assert headline(evaluation) in (ROOT / "README.md").read_text()
+    assert reserved_figures(evaluation) in (ROOT / "README.md").read_text()
+    assert (
+        b"reserved"
+        not in validation_files(evaluation | {"cohort": evaluation["cohort"] | {"walks": 306}})["validation.md"]
+    )
     assert validation_files(evaluation)["validation.md"] == (ROOT / "docs" / "validation.md").read_bytes()
     assert with_figures(pipeline.bundle, evaluation).manifest == pipeline.manifest
     labels = evaluation["outside"]["calibrated"]["labels"]

@@ -1,0 +1,31 @@
+"""A check that the evaluation cannot repeat, since its people are kept out of every training and every choice.
+
+It was measured once, on the models of release 1.1. docs/validation.md says how anyone can repeat it.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+# The part of the PhysioNet set that those models learned from. To any other cohort the check says nothing.
+_TRAINED_ON = {"patients": 77, "controls": 61, "walks": 248}
+_MEASURED = {
+    "patients": 14,
+    "controls": 10,
+    "layouts": {
+        "sensors16": {
+            "auc": [0.88, 0.70, 0.99],
+            "patients": {"parkinsonian": 8, "inconclusive": 3, "typical": 3},
+            "controls": {"parkinsonian": 0, "inconclusive": 3, "typical": 7},
+        },
+        "total_force": {
+            "auc": 0.81,
+            "patients": {"parkinsonian": 6, "inconclusive": 6, "typical": 2},
+            "controls": {"parkinsonian": 1, "inconclusive": 5, "typical": 4},
+        },
+    },
+    "stage": {"kappa": -0.05, "right": 8, "plausible": 14},
+}
+
+
+def reserved_check(evaluation: Mapping[str, Any]) -> dict[str, Any] | None:
+    return _MEASURED if evaluation["papers"] and evaluation["cohort"] == _TRAINED_ON else None
