@@ -1,6 +1,10 @@
 """GaitLens uses more cores through more processes, never through threads within one."""
 
+import math
 import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
 
 _VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -21,6 +25,26 @@ def limit_this_process() -> None:
         threadpool_limits(1)
 
 
-def available_cores() -> int:
-    """Those that this process may use, which in a container can be fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def available_cores(root: Path = Path("/")) -> int:
+    """Those that this process may use. A container sees all of its host's, and is throttled to its quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([cores, *map(math.ceil, _quotas(root))])
+
+
+def _quotas(root: Path) -> Iterator[float]:
+    """In cores: of this process's control group and of those above it, in either version of cgroups."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for _, controllers, group in (line.split(":", 2) for line in lines):
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        mount, names = ("cpu", ("cpu.cfs_quota_us", "cpu.cfs_period_us")) if controllers else ("", ("cpu.max",))
+        # A container often has its own group mounted at the top, whatever the path says.
+        own = PurePosixPath(group.lstrip("/"))
+        for folder in (root / "sys/fs/cgroup" / mount / each for each in (own, *own.parents)):
+            with suppress(OSError, ValueError):  # no limit is written as max, or as -1
+                quota_us, period_us = map(int, " ".join((folder / name).read_text() for name in names).split())
+                if quota_us > 0:
+                    yield quota_us / period_us
