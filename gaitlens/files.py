@@ -1,6 +1,7 @@
 """Writing a file so that a half-written one never stands under its name."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,9 +10,20 @@ from typing import BinaryIO
 from gaitlens.errors import RefusalError
 
 
+def require_local(path: Path) -> None:
+    """As a Path, s3://bucket/x is s3:/bucket/x, which would make a folder named `s3:`."""
+    if len(path.parts) > 1 and re.fullmatch(r"[A-Za-z][\w+.:-]+:", path.parts[0]):
+        raise RefusalError(
+            "bad_option",
+            f"{path.parts[0]}// is an address, and only `gaitlens batch` and `gaitlens predict` write to a store. "
+            "Give a local path, and copy the result there.",
+        )
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once the block has ended without error."""
+    require_local(path)
     partial = path.with_name(f".{path.name}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -6,14 +6,16 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from gaitlens.bundles.manifest import FORMAT_VERSION, MANIFEST_FILE, BundleId, Manifest
 from gaitlens.errors import RefusalError
+from gaitlens.files import require_local
 from gaitlens.signals.catalogue import BY_NAME
 
 DEFAULT_BUNDLE = Path(__file__).parents[1] / "pretrained"
@@ -58,6 +60,7 @@ class Bundle:
 
 
 def require_free(folder: Path) -> None:
+    require_local(folder)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         message = f"{folder} already holds something, and a bundle never overwrites. Choose a new folder."
         raise RefusalError("output_exists", message)
@@ -73,13 +76,23 @@ def load_bundle(source: BundleSource = None) -> Bundle:
     if not Path(place).exists() and re.fullmatch(r"[a-z0-9][-\w.]+:[-\w.]+", place):
         return _load_from_store(place)
     folder = Path(place)
-    raw = _read(folder, MANIFEST_FILE)
-    manifest = _parse(folder, raw)
-    files = {name: _read(folder, name) for name in manifest.files}
+    if not folder.exists():
+        raise _missing(f"{place} does not exist")
+    return bundle_from(str(folder), partial(_read, folder))
+
+
+def bundle_from(place: str, read: Callable[[str], bytes | None]) -> Bundle:
+    """`read` gives a file's bytes by its name, or None if there is none. `place` is for messages."""
+    if (raw := read(MANIFEST_FILE)) is None:
+        raise _missing(f"{place} holds no {MANIFEST_FILE}")
+    manifest, files = _parse(place, raw), {}
     for name, digest in manifest.files.items():
-        if _sha256(files[name]) != digest:
-            raise _damaged(folder, f"{name} does not match its SHA-256")
-    tag = _read(folder, TAG_FILE).decode(errors="replace").strip() if (folder / TAG_FILE).exists() else None
+        if (content := read(name)) is None:
+            raise _damaged(place, f"{name} is missing")
+        if _sha256(content) != digest:
+            raise _damaged(place, f"{name} does not match its SHA-256")
+        files[name] = content
+    tag = (read(TAG_FILE) or b"").decode(errors="replace").strip() or None
     return Bundle(manifest, files, BundleId(version=manifest.version, sha256=_sha256(raw), tag=tag), raw)
 
 
@@ -106,7 +119,7 @@ def _load_from_store(tag: str) -> Bundle:
     return replace(bundle, id=bundle.id.model_copy(update={"tag": str(model.tag)}))
 
 
-def _parse(folder: Path, raw: bytes) -> Manifest:
+def _parse(folder: str, raw: bytes) -> Manifest:
     try:
         version = json.loads(raw)["format_version"]
         if version > FORMAT_VERSION:
@@ -135,18 +148,21 @@ def _parse(folder: Path, raw: bytes) -> Manifest:
     return manifest
 
 
-def _read(folder: Path, name: str) -> bytes:
+def _read(folder: Path, name: str) -> bytes | None:
     try:
         return (folder / name).read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
     except OSError as error:
-        if name == MANIFEST_FILE:
-            fault = f"holds no {MANIFEST_FILE}" if folder.exists() else "does not exist"
-            message = f"{folder} {fault}. Give the folder that `gaitlens calibrate` or `gaitlens train` wrote."
-            raise RefusalError("bundle_missing", message) from None
-        raise _damaged(folder, f"{name} cannot be read ({error.strerror})") from None
+        raise _damaged(str(folder), f"{name} cannot be read ({error.strerror})") from None
 
 
-def _damaged(folder: Path, why: str) -> RefusalError:
+def _missing(fault: str) -> RefusalError:
+    message = f"{fault}. Give the folder that `gaitlens calibrate` or `gaitlens train` wrote."
+    return RefusalError("bundle_missing", message)
+
+
+def _damaged(folder: str, why: str) -> RefusalError:
     return RefusalError("bundle_damaged", f"The bundle {folder} is damaged: {why}. Copy or train it again.")
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gaitlens.cli.options import AsJson, PairFeet, Workers, console, errors, progress_bar, show, with_read_flags
-from gaitlens.files import write_whole
+from gaitlens.files import require_local, write_whole
 
 if TYPE_CHECKING:
     from gaitlens.reading.options import ReadOptions
@@ -87,6 +87,7 @@ def evaluate(
     from gaitlens.training.fitting import require_trainable
     from gaitlens.training.settings import Settings
 
+    require_local(out)
     examples = read_examples(data, options, pair_feet)
     require_trainable(examples)
     settings = Settings.quick(seed) if quick else Settings(seed)
