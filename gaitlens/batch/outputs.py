@@ -5,9 +5,9 @@ import io
 import json
 from collections.abc import Callable, Iterator
 from itertools import islice
-from pathlib import Path
 from typing import BinaryIO
 
+from gaitlens.batch.places import Place, exists, open_place
 from gaitlens.batch.rows import FORMAT_VERSION, Columns, Row
 from gaitlens.parquet_schema import VERSION_KEY, arrow_schema
 from gaitlens.spreadsheets import as_text
@@ -49,18 +49,20 @@ def _write_parquet(file: BinaryIO, rows: Iterator[str], columns: Columns) -> Non
             writer.write_table(arrow_json.read_json(pa.BufferReader(group), reading, arrow_json.ParseOptions(schema)))
 
 
-def is_replaceable(path: Path) -> bool:
+def is_replaceable(path: Place) -> bool:
     """Whether nothing is lost by writing here: there is no file, an empty one, or one such as a job writes."""
     try:
-        with path.open("rb") as file:
+        with open_place(path) as file:
             start = file.read(32)
-        if start.startswith(b"PAR1"):
-            from pyarrow import parquet
+            if start.startswith(b"PAR1"):
+                from pyarrow import parquet
 
-            schema = parquet.read_schema(path)
-            return VERSION_KEY in (schema.metadata or {}) and "file" in schema.names
+                schema = parquet.read_schema(file)
+                return VERSION_KEY in (schema.metadata or {}) and "file" in schema.names
+    except FileNotFoundError:
+        return True
     except (OSError, ValueError):
-        return not path.exists()
+        return not exists(path)
     return not start or start.startswith(_OWN_STARTS)
 
 

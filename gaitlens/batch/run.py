@@ -1,31 +1,30 @@
 """A batch job from start to finish."""
 
 import hashlib
-import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import partial
 from pathlib import Path
 
 from gaitlens import __version__
-from gaitlens.batch.executors import Pool, dask_pool, local_pool
+from gaitlens.batch.dispatch import score_waiting
 from gaitlens.batch.inputs.finding import files_of, find_items
 from gaitlens.batch.inputs.items import Item
 from gaitlens.batch.inputs.lists import Owners
-from gaitlens.batch.journal import Journal
+from gaitlens.batch.journal import open_journal
 from gaitlens.batch.outputs import WRITERS, is_replaceable
+from gaitlens.batch.places import Place, exists, load, place_of, real, replacing
+from gaitlens.batch.pools import Workforce
+from gaitlens.batch.pools.pool import Tell
 from gaitlens.batch.rows import STRIDE_FILE_COLUMNS, Columns
-from gaitlens.batch.scoring import UNLISTED, Job, Scored, score
+from gaitlens.batch.scoring import UNLISTED, Job
+from gaitlens.batch.stores import is_address
+from gaitlens.bundles.bundle import Bundle, bundle_from, load_bundle, resolve
 from gaitlens.errors import RefusalError
-from gaitlens.files import replacing
 from gaitlens.runtime.cohort import CohortFile, LabelCheck
+from gaitlens.runtime.pipeline import Pipeline
 from gaitlens.schema import Schema, left_out_if_none
 
-_FILES_A_TASK = 8
-_TASKS_A_SLOT = 3
-_CHECK_EVERY_S = 1
 _SUFFIXES = {"--out": tuple(WRITERS), "--strides": (".parquet", ".csv", ".jsonl"), "--report": (".html", ".htm")}
 # Gives each file's summary, as often as it is called.
 Cohort = Callable[[], Iterator[CohortFile]]
@@ -44,57 +43,79 @@ class BatchSummary(Schema):
 class Files:
     """What a job writes, and the `lists` that it reads. None of them is scored."""
 
-    out: Path
-    strides: Path | None = None
-    report: Path | None = None
-    lists: Sequence[Path] = ()
+    out: Place
+    strides: Place | None = None
+    report: Place | None = None
+    lists: Sequence[Place] = ()
 
     @property
-    def journal(self) -> Path:
+    def journal(self) -> Place:
         return self.out.with_name(f".{self.out.name}.journal")
 
     @property
-    def by_flag(self) -> dict[str, Path]:
+    def by_flag(self) -> dict[str, Place]:
         written = {"--out": self.out, "--strides": self.strides, "--report": self.report}
         return {flag: path for flag, path in written.items() if path}
 
 
+@dataclass(frozen=True)
+class Inputs:
+    """`feet` and `pair_feet` are as `find_items` takes them. `patients` are for NDJSON."""
+
+    given: Sequence[str]
+    pair_feet: bool = False
+    feet: Sequence[Owners] = ()
+    patients: Owners | None = None
+
+
+def bundle_at(source: str | None) -> Bundle:
+    """As `load_bundle`, and also from a store."""
+    folder = place_of(given := resolve(source))
+    if isinstance(folder, Path):
+        return load_bundle(folder if is_address(given) else given)
+    sizes = {entry.url.name: entry.size_bytes for entry in folder.children()}
+    return bundle_from(given, lambda name: load(folder / name, "bundle", sizes[name]) if name in sizes else None)
+
+
 def run_batch(
-    inputs: Sequence[str],
+    inputs: Inputs,
     files: Files,
     job: Job,
+    bundle: Bundle,
+    workforce: Workforce,
     *,
-    patients: Owners | None = None,
-    pair_feet: bool = False,
-    feet: Sequence[Owners] = (),
-    workers: int | None = None,
-    scheduler: str | None = None,
-    on_progress: Callable[[int, int], None] = lambda done, total: None,
-    review: Callable[[Cohort], LabelCheck | None] = lambda cohort: None,
+    tell: Tell,
+    on_progress: Callable[[int, int], None],
+    review: Callable[[Cohort], LabelCheck | None],
 ) -> BatchSummary:
-    """`patients` are for NDJSON. Once the rows are written, `review` checks the labels and writes the report."""
-    _check(files, inputs)
-    out = files.out
+    """Once the rows are written, `review` checks the labels and writes the report."""
+    _check(files, inputs.given)
+    out, patients = files.out, inputs.patients
     job = replace(job, fhir=out.suffix.lower() == ".ndjson", strides=files.strides is not None)
-    identity = hashlib.sha256(f"{__version__} {replace(job, bundle=None)}".encode()).hexdigest()[:16]
-    found = find_items(inputs, [*files.by_flag.values(), *files.lists], pair_feet, feet)
-    items = ((item, _patient_of(item, patients) if patients else None) for item in found)
-    with closing(Journal(files.journal)) as journal:
-        done, total = journal.want(items, identity)
-        if not total:
+    identity = hashlib.sha256(f"{__version__} {job}".encode()).hexdigest()[:16]
+    found = find_items(inputs.given, [*files.by_flag.values(), *files.lists], inputs.pair_feet, inputs.feet)
+    with open_journal(files.journal) as journal:
+        counts = journal.want(((item, _patient_of(item, patients) if patients else None) for item in found), identity)
+        if not counts.total:
             raise RefusalError("no_files", "The inputs hold no recording. Check the paths.")
-        on_progress(done, total)
-        if done < total:
-            with dask_pool(scheduler) if scheduler else local_pool(workers) as pool:
-                _score_waiting(journal, job, pool, lambda count: on_progress(done + count, total))
+        if counts.changed:
+            tell(f"Rows to score anew, as their file, the options, the bundle or GaitLens changed: {counts.changed}.")
+        on_progress(done := counts.done, counts.total)
+        if done < counts.total:
+            journal.save(check=True)
+            with workforce.pool(partial(Pipeline, bundle), tell) as pool:
+                for count in score_waiting(journal, job, pool, tell):
+                    on_progress(done := done + count, counts.total)
+                    journal.save_if_due()
+            journal.save()
         _write(out, journal.rows(), job.columns)
         if files.strides:
             _write(files.strides, journal.strides(), STRIDE_FILE_COLUMNS)
         labels = review(journal.summaries)
         return BatchSummary(
             out=str(out),
-            files=total,
-            scored_now=total - done,
+            files=counts.total,
+            scored_now=counts.total - counts.done,
             failed=journal.failures(),
             device_not_validated=journal.unvalidated(),
             labels=labels,
@@ -107,43 +128,22 @@ def _patient_of(item: Item, patients: Owners) -> str:
 
 
 def _check(files: Files, inputs: Sequence[str]) -> None:
-    taken = {os.path.realpath(path) for path in files.lists}
+    taken = set(map(real, files.lists))
     for flag, path in files.by_flag.items():
-        if path.is_dir() or path.suffix.lower() not in _SUFFIXES[flag]:
+        if (isinstance(path, Path) and path.is_dir()) or path.suffix.lower() not in _SUFFIXES[flag]:
             raise RefusalError("bad_option", f"{flag} must be a file ending in {' or '.join(_SUFFIXES[flag])}.")
-        place = os.path.realpath(path)
+        place = real(path)
         if place in taken:
             raise RefusalError("bad_option", f"{flag} names a file that another option names. Choose another name.")
         taken.add(place)
         # A result that was saved again in a spreadsheet no longer looks like ours, but has its journal.
-        if is_replaceable(path) or (flag == "--out" and files.journal.exists()):
+        if is_replaceable(path) or (flag == "--out" and exists(files.journal)):
             continue
-        if any(os.path.realpath(file) == place for given in inputs for file in files_of(given)):
+        if any(real(file) == place for given in inputs for file in files_of(given)):
             message = f"{flag} is one of the inputs, and would be overwritten. Choose another name."
             raise RefusalError("bad_option", message)
 
 
-def _write(path: Path, rows: Iterator[str], columns: Columns) -> None:
+def _write(path: Place, rows: Iterator[str], columns: Columns) -> None:
     with replacing(path) as file:
         WRITERS[path.suffix.lower()](file, rows, columns)
-
-
-def _score_waiting(journal: Journal, job: Job, pool: Pool, on_scored: Callable[[int], None]) -> None:
-    """Only a few tasks are in flight at a time, so memory does not grow with the job."""
-    chunks, count = journal.waiting(_FILES_A_TASK), 0
-    running: set[Future[list[Scored]]] = set()
-    try:
-        while True:
-            pool.check()
-            room = _TASKS_A_SLOT * pool.slots - len(running)
-            running |= {pool.executor.submit(score, job, chunk) for chunk in islice(chunks, room)}
-            if not running:
-                return
-            finished, running = wait(running, _CHECK_EVERY_S, FIRST_COMPLETED)
-            for future in finished:
-                journal.keep(results := future.result())
-                count += len(results)
-            on_scored(count)
-    finally:
-        for future in running:
-            future.cancel()

@@ -3,14 +3,14 @@
 import json
 import sys
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import lru_cache
 from urllib.parse import quote
 
-from gaitlens.batch.inputs.items import Item
+from gaitlens.batch.inputs.items import Fetched, Item
 from gaitlens.batch.rows import FORMAT_VERSION, Columns, Row, columns, fields_of
-from gaitlens.bundles.bundle import DEFAULT_BUNDLE, load_bundle
+from gaitlens.batch.stores import StoreError
 from gaitlens.ehr import ProbabilityScale
 from gaitlens.ehr.terms import operation_outcome
 from gaitlens.ehr.writing import patient_context, to_bundle
@@ -18,6 +18,7 @@ from gaitlens.errors import RefusalError
 from gaitlens.reading.devices import device_name
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.part import choose_part
+from gaitlens.reading.readers.wfdb_files import is_header_name
 from gaitlens.reading.recording import RATE_HZ
 from gaitlens.runtime.cohort import summarise
 from gaitlens.runtime.pipeline import Pipeline, check_request
@@ -25,13 +26,16 @@ from gaitlens.runtime.strides import stride_columns
 from gaitlens.schema import Explain
 
 UNLISTED = ""
+_SMALL_BYTES = 4 * 2**20
+# A few files, each with its FHIR patient if it has one.
+Task = Sequence[tuple[Item, str | None]]
 
 
 @dataclass(frozen=True)
 class Job:
-    """Everything but the file that decides a row. A `bundle` of None is each worker's own default."""
+    """Everything but the file that decides a row."""
 
-    bundle: str | None
+    bundle_version: str
     bundle_sha256: str
     options: ReadOptions
     explain: Explain = "standard"
@@ -64,10 +68,17 @@ class Scored:
     strides: bytes | None = None
 
 
-def score(job: Job, items: Sequence[tuple[Item, str | None]]) -> list[Scored]:
-    """Each item comes with its FHIR patient, if it has one."""
-    pipeline = _pipeline(job.bundle, job.bundle_sha256)
-    return [_score_one(pipeline, job, item, patient) for item, patient in items]
+def score(job: Job, task: Task, pipeline: Pipeline) -> list[Scored]:
+    # Small objects are fetched all at once, so that the store's delay is waited for once a task.
+    with ThreadPoolExecutor(len(task)) as threads:
+        fetches = [threads.submit(item.fetch).result if _is_small_object(item) else item.fetch for item, _ in task]
+        return [_score_one(pipeline, job, *each, fetch) for each, fetch in zip(task, fetches, strict=True)]
+
+
+def refused(job: Job, item: Item, refusal: RefusalError) -> Scored:
+    row = _empty_row(job, item) | {"error": refusal.message, "error_code": refusal.code}
+    text = json.dumps(_as_fhir(item, operation_outcome(refusal)) if job.fhir else row)
+    return Scored(item.name, refusal.code, text, summarise(item.name, refusal).model_dump_json())
 
 
 def stride_rows(name: str, packed: bytes) -> Iterator[str]:
@@ -76,22 +87,25 @@ def stride_rows(name: str, packed: bytes) -> Iterator[str]:
         yield json.dumps({"file": name, **dict(zip(table, values, strict=True))})
 
 
-@lru_cache(maxsize=2)
-def _pipeline(place: str | None, sha256: str) -> Pipeline:
-    bundle = load_bundle(place or DEFAULT_BUNDLE)
-    if bundle.id.sha256 != sha256:
-        message = "A worker has another bundle than this machine. Install the same GaitLens and bundle on every worker."
-        raise RefusalError("bundle_mismatch", message)
-    return Pipeline(bundle)
+def _is_small_object(item: Item) -> bool:
+    sizes = [each.size_bytes for each in (item, item.right) if each]
+    return all(size is not None and size <= _SMALL_BYTES for size in sizes) and not is_header_name(item.name)
 
 
-def _score_one(pipeline: Pipeline, job: Job, item: Item, patient: str | None) -> Scored:
-    identity = pipeline.bundle.id
-    row: Row = dict.fromkeys(job.columns) | {"file": item.name, "format_version": FORMAT_VERSION}
-    row |= {"bundle_version": identity.version, "bundle_sha256": identity.sha256}
-    row["right_file"] = item.right.name if item.right else None
+def _empty_row(job: Job, item: Item) -> Row:
+    return dict.fromkeys(job.columns) | {
+        "file": item.name,
+        "right_file": item.right.name if item.right else None,
+        "bundle_version": job.bundle_version,
+        "bundle_sha256": job.bundle_sha256,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def _score_one(pipeline: Pipeline, job: Job, item: Item, patient: str | None, fetch: Callable[[], Fetched]) -> Scored:
+    row = _empty_row(job, item)
     try:
-        recording = item.read(job.options, pipeline.read)
+        recording = fetch().read(job.options, pipeline.read)
         assessed = pipeline.assess(recording, job.explain, job.pretest_probability)
         if not job.fhir:
             row |= fields_of(assessed, job.details, job.features)
@@ -103,13 +117,13 @@ def _score_one(pipeline: Pipeline, job: Job, item: Item, patient: str | None) ->
             zlib.compress(json.dumps(stride_columns(recording, assessed.walk)).encode(), 1) if job.strides else None
         )
         return Scored(item.name, None, json.dumps(row), summarise(item.name, assessed).model_dump_json(), strides)
-    except RefusalError as error:
-        refusal = error
+    except RefusalError as refusal:
+        return refused(job, item, refusal)
+    except StoreError:
+        raise
     except Exception as error:  # one file must not end a job of a million
-        refusal = RefusalError("internal_error", f"GaitLens failed on this file ({type(error).__name__}).", 500)
-    row |= {"error": refusal.message, "error_code": refusal.code}
-    text = json.dumps(_as_fhir(item, operation_outcome(refusal)) if job.fhir else row)
-    return Scored(item.name, refusal.code, text, summarise(item.name, refusal).model_dump_json())
+        message = f"GaitLens failed on this file ({type(error).__name__})."
+        return refused(job, item, RefusalError("internal_error", message, 500))
 
 
 def _as_fhir(item: Item, resource: Row) -> Row:

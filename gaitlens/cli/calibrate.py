@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+from gaitlens.batch.stores import is_address
 from gaitlens.cli.options import AsJson, BundleFlag, PairFeet, console, errors, show, with_read_flags
 from gaitlens.errors import RefusalError
 
@@ -60,6 +61,8 @@ def calibrate(
     device = device_name(options.device)
     if device is None:
         raise RefusalError("bad_option", "Give the device a name, such as --device our-insole.")
+    if address := next(filter(is_address, [*healthy, *(patients or [])]), None):
+        raise RefusalError("bad_option", f"calibrate reads no store. Copy {address} to this machine.")
     require_free(out)
     parent = load_pipeline(bundle)
     # Read without the name, so that the bundle also knows these files by what their content shows.
@@ -99,12 +102,12 @@ def _gather(
     items = find_items([given for given in sources if given not in lists], pair_feet=pair_feet)
     for item in sorted({(item.path, item.member): item for item in items}.values(), key=lambda item: item.name):
         try:
-            yield LabelledWalk(item.name, Person(item.name, patient), item.read(options), scored=True)
+            yield LabelledWalk(item.name, Person(item.name, patient), item.fetch().read(options), scored=True)
         except RefusalError as refusal:
             if is_cohort_list(Path(item.path)) or Path(item.path).name == "demographics.txt":
                 message = f"{item.name} says who is who in its folder. Give a cohort list, or only the healthy walks."
                 raise RefusalError("bad_cohort", message) from None
-            if not Path(item.path).exists():
+            if item.stamp == "missing":
                 raise refusal.about(item.name) from None
             errors.print(f"{item.name} is left out. {refusal.message}")
 

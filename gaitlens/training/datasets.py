@@ -89,18 +89,17 @@ def is_cohort_list(path: Path) -> bool:
         return False
 
 
-def read_cohort_list(listing: Path, label: str | None = None) -> Iterator[tuple[str, Person]]:
-    """Each row's file, as the list spells it, and its person. No walk is read.
-
-    With a `label` for the rows to take, the list needs no column but `file`.
-    """
-    return ((row.file, row.person) for row in _rows(listing, label))
+def read_cohort_list(listing: Path, content: bytes | None = None) -> Iterator[tuple[str, Person]]:
+    """Each row's file, as the list spells it, and its person. No walk is read. `content` is the list's own."""
+    return ((row.file, row.person) for row in _rows(listing, None, content))
 
 
-def _rows(listing: Path, label: str | None) -> Iterator[_Row]:
+def _rows(listing: Path, label: str | None, content: bytes | None = None) -> Iterator[_Row]:
+    """With a `label` for the rows to take, the list needs no column but `file`."""
+    content = load(listing, "cohort list") if content is None else content
     people: dict[str, Person] = {}
     owners: dict[Path, tuple[int, Person]] = {}
-    for line, row in read_listing(load(listing, "cohort list"), ("file",) if label else _REQUIRED, "cohort list"):
+    for line, row in read_listing(content, ("file",) if label else _REQUIRED, "cohort list"):
         try:
             person = _person({"subject": row.get("file", ""), "label": label} | row if label else row)
             known = people.setdefault(normalize("NFC", person.id.casefold()), person)

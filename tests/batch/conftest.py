@@ -1,20 +1,11 @@
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-
 import pytest
 
-from gaitlens.batch.executors import Pool
+from gaitlens.batch.pools.local import own_pool
 
 
 @pytest.fixture
 def here(tmp_path, monkeypatch):
     """Jobs run in an empty folder and in this process, which saves starting a worker. test_jobs.py has real ones."""
-
-    @contextmanager
-    def one_thread(workers):
-        with ThreadPoolExecutor(1) as executor:
-            yield Pool(executor, 1)
-
-    monkeypatch.setattr("gaitlens.batch.run.local_pool", one_thread)
+    monkeypatch.setattr("gaitlens.batch.pools.local_pool", lambda kit, count: own_pool(kit()))
     monkeypatch.chdir(tmp_path)
     return tmp_path

@@ -1,17 +1,23 @@
 """Real workers and real clusters, and what happens when they die."""
 
+import os
+import shutil
 import sqlite3
 import subprocess
 import sys
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
+from functools import partial
 
 import psutil
 import pytest
 
 from gaitlens import RefusalError
-from gaitlens.batch import executors
+from gaitlens.batch.pools import Workforce
+from gaitlens.batch.pools.local import local_pool
+from tests.batch.deadly import MortalPipeline
+from tests.batch.servers import Cluster
 from tests.batch.support import batch, many_walks, rows_of
-from tests.support import BIN, free_port, started, wait_until
+from tests.support import BIN, free_port, simulated, started, wait_until
 
 FILES = 96
 
@@ -58,39 +64,51 @@ def test_killed_and_run_again_it_loses_and_repeats_nothing(job, here):
     assert_resumes(job, here)
 
 
-@contextmanager
-def cluster(log, workers):
-    """Its address, its scheduler and its workers."""
-    port = free_port()
-    address = f"tcp://127.0.0.1:{port}"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    commands = [[BIN / "dask", "scheduler", "--port", port, *local]]
-    commands += workers * [[BIN / "dask", "worker", address, *local, "--nthreads", 1, "--no-nanny"]]
-    with ExitStack() as stack:
-        processes = [stack.enter_context(started(command, log)) for command in commands]
-        wait_until(lambda: log.read_text().count("Registered to") == workers, "the workers")
-        yield address, *processes
+def test_a_file_that_kills_its_worker_gets_an_error_row_and_the_rest_finish(tmp_path, monkeypatch):
+    folder, out = many_walks(tmp_path / "walks", 3), tmp_path / "out.jsonl"
+    (folder / "0001_deadly.txt").write_bytes(simulated(seconds=12))
+    monkeypatch.setattr("gaitlens.batch.run.Pipeline", MortalPipeline)
+    assert batch(folder, "--out", out, "--workers", 1, status=1)["failed"] == 1
+    assert [row["error_code"] for row in rows_of(out)] == [None, None, "worker_killed", None]
+    # It may have been short of memory, so the next run tries it again.
+    monkeypatch.undo()
+    assert batch(folder, "--out", out)["scored_now"] == 1
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(job, tmp_path):
-    out, log = tmp_path / "out.jsonl", tmp_path / "cluster.log"
-    with cluster(log, 2) as (address, _, doomed, _), under_way(job, tmp_path, "--scheduler", address) as process:
-        doomed.kill()
+def test_workers_that_die_as_they_start_blame_no_file():
+    with local_pool(partial(os._exit, 1), 1) as pool, pytest.raises(RefusalError, match="die as they start"):
+        pool.submit(str).result()
+
+
+def test_a_cluster_that_loses_every_worker_says_so_and_its_job_still_ends(job, tmp_path):
+    """No worker is restarted, so each death leaves the cluster empty."""
+    folder, out = shutil.copytree(job[0], tmp_path / "walks"), tmp_path / "out.jsonl"
+    (folder / "0040_deadly.txt").write_bytes(simulated(seconds=12))
+    with Cluster(tmp_path) as cluster:
+        cluster.add_worker()
+        command = [folder, "--out", out, "--scheduler", cluster.address]
+        with pytest.raises(RefusalError, match="no worker for 1 s"):
+            batch(*command, "--wait-for-workers", 1)
         assert not out.exists()
-        assert process.wait(300) == 0, (tmp_path / "log").read_text()
-        assert "Remove worker" in log.read_text()
-    assert rows_of(out) == job[1]
-    assert "0001.txt" not in log.read_text()
+        with started([BIN / "gaitlens", "batch", *command], log := tmp_path / "log") as process:
+            wait_until(lambda: "has no worker. Waiting up to 60 s" in log.read_text(), "word of the missing workers")
+            cluster.add_worker()
+            wait_until(lambda: "0040_deadly.txt kills its worker" in log.read_text(), "the second death")
+            cluster.add_worker()
+            assert process.wait(300) == 1, log.read_text()
+    rows = rows_of(out)
+    assert rows.pop(41)["error_code"] == "worker_killed"
+    assert [row | {"file": ""} for row in rows] == [row | {"file": ""} for row in job[1]]
+    assert "0001.txt" not in cluster.log.read_text()
 
 
 @pytest.mark.parametrize("end", ["kill", "terminate"])
 def test_a_lost_scheduler_ends_in_one_line_and_a_job_that_resumes(job, here, end):
-    with (
-        cluster(here / "cluster.log", 1) as (address, scheduler, _),
-        under_way(job, here, "--scheduler", address) as process,
-    ):
-        getattr(scheduler, end)()
-        assert process.wait(120) == 2
+    with Cluster(here) as cluster:
+        cluster.add_worker()
+        with under_way(job, here, "--scheduler", address := cluster.address) as process:
+            getattr(cluster.scheduler, end)()
+            assert process.wait(120) == 2
     said = [line for line in (here / "log").read_text().splitlines() if not line.startswith("Scoring: ")]
     assert len(said) == 1, "\n".join(said)
     assert said[0].startswith(f"Error (scheduler_lost): The Dask scheduler at {address} was lost")
@@ -98,9 +116,12 @@ def test_a_lost_scheduler_ends_in_one_line_and_a_job_that_resumes(job, here, end
 
 
 def test_a_scheduler_that_was_never_there_is_refused_with_the_cure(monkeypatch):
-    monkeypatch.setattr(executors, "_CONNECT_TIMEOUT_S", 0.2)
+    monkeypatch.setattr("gaitlens.batch.pools.cluster._CONNECT_TIMEOUT_S", 0.2)
     address = f"tcp://127.0.0.1:{free_port()}"
-    with pytest.raises(RefusalError, match=f"No Dask scheduler answers at {address}"), executors.dask_pool(address):
+    with (
+        pytest.raises(RefusalError, match=f"No Dask scheduler answers at {address}"),
+        Workforce(scheduler=address).pool(int, print),
+    ):
         pass
 
 

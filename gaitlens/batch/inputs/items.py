@@ -1,10 +1,15 @@
 """One recording of a job: where it is, and reading it."""
 
 import json
+import posixpath
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path, PurePosixPath
 
 from gaitlens.batch.inputs import archives, wfdb_records
+from gaitlens.batch.places import load, place_of
 from gaitlens.errors import RefusalError
+from gaitlens.reading.containers.zips import Archive
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import Read, Source, read
 from gaitlens.reading.readers.wfdb_files import is_header_name
@@ -12,27 +17,44 @@ from gaitlens.reading.recording import Recording
 
 
 @dataclass(frozen=True)
-class Item:
-    """A file, or a zip's `member`. `stamp` changes whenever the content may have.
+class Fetched:
+    """A recording's files, on disk or in memory, with its `digest` where that is not the source's own."""
 
-    A left foot's file has the `right` foot's, or else is `unpaired`, which says why.
+    source: Source
+    digest: str | None = None
+    right_file: Source | None = None
+
+    def read(self, options: ReadOptions, read: Read = read) -> Recording:
+        recording = read(self.source, options, right_file=self.right_file)
+        return replace(recording, sha256=self.digest) if self.digest else recording
+
+
+@dataclass(frozen=True)
+class Item:
+    """A file, or a zip's `member`, at an absolute path or an address. `stamp` changes whenever the content may have.
+
+    A listed object has its `size_bytes`. A left foot's file has the `right` foot's, or is `unpaired`, which says why.
     """
 
     name: str
     path: str
     member: int | None
     stamp: str
+    size_bytes: int | None = None
+    zip_stamp: str = ""
     right: "Item | None" = None
     unpaired: str | None = None
 
-    def read(self, options: ReadOptions, read: Read = read) -> Recording:
+    def fetch(self) -> Fetched:
         if self.unpaired:
             raise RefusalError("unpaired_file", self.unpaired)
-        source, digest = self._source()
-        if self.right:
-            return read(source, options, right_file=self.right._source()[0])
-        recording = read(source, options)
-        return replace(recording, sha256=digest) if digest else recording
+        if self.right is None:
+            return self._own_file()
+        try:
+            right_file = self.right.fetch().source
+        except RefusalError as refusal:
+            raise refusal.about("The right foot's file") from None
+        return Fetched(self._own_file().source, right_file=right_file)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -42,11 +64,36 @@ class Item:
         item: Item = json.loads(text, object_hook=lambda fields: cls(**fields))
         return item
 
-    def _source(self) -> tuple[Source, str | None]:
-        """With the recording's digest, where that is not the source's own."""
-        if self.member is None:
-            return self.path, None
-        archive, entry = archives.member(self.path, self.member)
-        if is_header_name(entry.filename):
-            return wfdb_records.out_of_zip(archive, entry)
-        return archive.read(entry), None
+    def _own_file(self) -> Fetched:
+        place = place_of(self.path)
+        if self.member is not None:
+            archive, entry = archives.member(place, self.zip_stamp, self.member)
+            name, content = entry.filename, archive.read(entry)
+
+            def beside(signal: str) -> bytes:
+                return archive.read(posixpath.join(posixpath.dirname(name), signal))
+
+        elif isinstance(place, Path):
+            return Fetched(place)
+        else:
+            name, content = place.name, load(place, size_bytes=self.size_bytes)
+
+            def beside(signal: str) -> bytes:
+                return load(place.with_name(signal))
+
+        return Fetched(*wfdb_records.gathered(name, content, beside)) if is_header_name(name) else Fetched(content)
+
+
+def members(archive: Archive, whole: Item) -> Iterator[Item]:
+    """The recordings in the zip that `whole` is."""
+    inside = wfdb_records.in_zip(archive)
+    stamps = {entry.filename: f"{entry.file_size} {entry.CRC}" for entry in archive.infolist()}
+    for number, entry in enumerate(archive.infolist()):
+        member = entry.filename
+        if not (entry.is_dir() or member in inside.header_of or any(map(is_hidden, PurePosixPath(member).parts))):
+            stamp = " ".join(stamps.get(part, "missing") for part in (member, *inside.signals_of.get(member, ())))
+            yield Item(f"{whole.name}/{member}", whole.path, number, stamp, zip_stamp=whole.stamp)
+
+
+def is_hidden(name: str) -> bool:
+    return (name.startswith(".") and name != "..") or name == "__MACOSX"

@@ -2,16 +2,21 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Final
 from unicodedata import normalize
 
+from gaitlens.batch.places import Place, load, open_place, place_of
+from gaitlens.batch.stores import Url, is_address
 from gaitlens.errors import RefusalError
 from gaitlens.reading.containers.listing import read_listing
-from gaitlens.reading.containers.unpack import load
 
 # A file's device and inode, then its path inside if it is a zip; or the path alone of a file that is not there.
+# An object is known by its address.
 _Identity = tuple[int, int, str]
 _FORMS: Final = ("NFC", "NFD")
 _START_BYTES = 2**12
@@ -24,21 +29,19 @@ class Owners:
     A bare name that leads to none stands for a file of that name in any folder or zip.
     """
 
-    def __init__(self, rows: Iterable[tuple[str, str]], folders: Sequence[Path], what: str) -> None:
+    def __init__(self, rows: Iterable[tuple[str, str]], folders: Sequence[Place], what: str) -> None:
         self._what, self._rows = what, list(rows)
         self._places: dict[_Identity | str, int] = {}
+        names_in = cache(lambda folder: {normalize("NFC", entry.url.name) for entry in folder.children()})
         for place, (file, _) in enumerate(self._rows):
-            slashed = file.replace("\\", "/")
-            # macOS writes an accented letter as two characters, and other systems as one.
-            spellings = list(map(Path, dict.fromkeys((file, slashed, *(normalize(form, slashed) for form in _FORMS)))))
-            found = (_identity(folder / path) for folder in folders for path in spellings)
-            key = next(filter(None, found), None) or _missing(Path(slashed), folders[0])
-            self._agree(self._places.setdefault(key, place), place)
+            for key in _keys(file, folders, names_in):
+                self._agree(self._places.setdefault(key, place), place)
 
     def place(self, name: str) -> int | None:
         """The first row, from 0, that lists the file of this name."""
         path = Path(name)
-        keys = (_identity(path) or _missing(path.absolute(), Path()), normalize("NFC", path.name))
+        whole = normalize("NFC", name) if is_address(name) else _identity(path) or _missing(path.absolute(), Path())
+        keys = (whole, normalize("NFC", path.name))
         places = [self._places[key] for key in keys if key in self._places]
         if not places:
             return None
@@ -64,48 +67,57 @@ class Owners:
             )
 
 
-def read_patients(listing: Path) -> Owners:
-    """Each file's FHIR patient."""
-    rows = read_listing(load(listing, "patient list"), ("file", "patient"), "patient list")
-    references = (
-        (row["file"], row["patient"] if "/" in row["patient"] else f"Patient/{row['patient']}")
-        for _, row in rows
-        if row.get("file") and row.get("patient")
-    )
-    return Owners(references, (Path(), listing.parent), "patients")
+@dataclass(frozen=True)
+class Listing:
+    place: Place
+    content: bytes
+
+    @classmethod
+    def at(cls, place: Place, what: str = "list") -> "Listing":
+        return cls(place, load(place, what))
+
+    @property
+    def folder(self) -> Place:
+        return self.place.parent
+
+    def files(self) -> list[Place]:
+        cells = (cell.replace("\\", "/") for pair in self._pairs() for cell in pair if cell)
+        return [place_of(cell) if is_address(cell) else _within(self.folder, cell) for cell in cells]
+
+    def feet(self, folders: Sequence[Place]) -> list[Owners]:
+        """Each left file and then its right file, if the list pairs any."""
+        rows = [
+            row
+            for left, right in self._pairs()
+            if left and right
+            for row in ((left, f"the left foot beside {right}"), (right, f"the right foot beside {left}"))
+        ]
+        return [Owners(rows, folders, "feet")] if rows else []
+
+    def patients(self, folders: Sequence[Place]) -> Owners:
+        """Each file's FHIR patient."""
+        references = (
+            (row["file"], row["patient"] if "/" in row["patient"] else f"Patient/{row['patient']}")
+            for _, row in read_listing(self.content, ("file", "patient"), "patient list")
+            if row.get("file") and row.get("patient")
+        )
+        return Owners(references, folders, "patients")
+
+    def _pairs(self) -> list[tuple[str, str]]:
+        return [(row.get("file", ""), row.get("rightfile", "")) for _, row in read_listing(self.content, ("file",))]
 
 
-def is_list_of_pairs(path: Path) -> bool:
+def is_list_of_pairs(place: Place) -> bool:
+    # Looking into an object takes a request, so there the name must suggest a list.
+    if not (place.suffix.lower() in (".csv", ".tsv") if isinstance(place, Url) else os.path.isfile(place)):  # noqa: PTH113
+        return False
     try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
+        with open_place(place) as file:
             start = file.read(_START_BYTES)
     except OSError:
         return False
     # A job's result has both columns too.
     return b"bundle_sha256" not in start and _has_right_files(start)
-
-
-def listed_files(listing: Path) -> list[str]:
-    cells = (cell for pair in _pairs(listing) for cell in pair if cell)
-    return [os.path.normpath(listing.parent / cell.replace("\\", "/")) for cell in cells]
-
-
-def listed_feet(listing: Path, folders: Sequence[Path]) -> list[Owners]:
-    """Each left file and then its right file, if the list pairs any."""
-    rows = [
-        row
-        for left, right in _pairs(listing)
-        if left and right
-        for row in ((left, f"the left foot beside {right}"), (right, f"the right foot beside {left}"))
-    ]
-    return [Owners(rows, folders, "feet")] if rows else []
-
-
-def _pairs(listing: Path) -> list[tuple[str, str]]:
-    rows = read_listing(load(listing, "list"), ("file",))
-    return [(row.get("file", ""), row.get("rightfile", "")) for _, row in rows]
 
 
 def _has_right_files(start: bytes) -> bool:
@@ -115,6 +127,26 @@ def _has_right_files(start: bytes) -> bool:
         return next(read_listing(start, ("file", "rightfile")), None) is not None
     except RefusalError:
         return False
+
+
+def _within(folder: Place, cell: str) -> Place:
+    return folder / cell if isinstance(folder, Url) else Path(os.path.normpath(folder / cell))
+
+
+def _keys(file: str, folders: Sequence[Place], names_in: Callable[[Url], set[str]]) -> list[_Identity | str]:
+    """A relative path may lead both to a file on this machine and to an object."""
+    if is_address(file):
+        return [normalize("NFC", str(Url.of(file)))]
+    slashed = file.replace("\\", "/")
+    # macOS writes an accented letter as two characters, and other systems as one.
+    spellings = dict.fromkeys((file, slashed, *(normalize(form, slashed) for form in _FORMS)))
+    local = [folder for folder in folders if isinstance(folder, Path)] or [Path()]
+    found = (_identity(folder / path) for folder in local for path in spellings)
+    keys: list[_Identity | str] = list(islice(filter(None, found), 1))
+    for folder in folders:
+        if isinstance(folder, Url) and ("/" in slashed or normalize("NFC", slashed) in names_in(folder)):
+            keys.append(normalize("NFC", str(folder / slashed)))
+    return keys or [_missing(Path(slashed), local[0])]
 
 
 def _identity(path: Path) -> _Identity | None:

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 from gaitlens.batch.inputs.items import Item
 from gaitlens.batch.inputs.lists import Owners
+from gaitlens.batch.places import place_of, real
+from gaitlens.batch.stores import is_address
 from gaitlens.reading.sides import NO_PARTNER, pair_names
 
 
@@ -16,7 +18,7 @@ def pair_by_name(items: Iterable[Item]) -> Iterator[Item]:
         if item.right or item.unpaired:
             yield item
         else:
-            by_place.setdefault(os.path.abspath(item.name), item)  # noqa: PTH100
+            by_place.setdefault(item.name if is_address(item.name) else os.path.abspath(item.name), item)  # noqa: PTH100
     for each in pair_names(by_place):
         item = by_place[each.name]
         yield _joined(item, by_place[each.right]) if each.right else _alone(item, each.fault)
@@ -29,7 +31,7 @@ def pair_as_listed(items: Iterable[Item], feet: Owners) -> Iterator[Item]:
         if item.right or item.unpaired or (place := feet.place(item.name)) is None:
             yield item
         else:
-            at_place[place].setdefault((os.path.realpath(item.path), item.member), item)
+            at_place[place].setdefault((real(place_of(item.path)), item.member), item)
     for row in {place // 2 for place in at_place}:
         lefts, rights = (list(at_place[2 * row + foot].values()) for foot in (0, 1))
         if len(lefts) == len(rights) == 1:

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import posixpath
-import zipfile
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -50,15 +50,14 @@ def in_zip(archive: Archive) -> Records:
     return found
 
 
-def out_of_zip(archive: Archive, entry: zipfile.ZipInfo) -> tuple[bytes, str | None]:
-    """One record out of a zip of many, and the digest that it has when unpacked."""
-    header = archive.read(entry)
-    if not (names := signal_files(header)):
+def gathered(name: str, header: bytes, beside: Callable[[str], bytes]) -> tuple[bytes, str | None]:
+    """A record from a zip of many or from a store, as one file, and the digest that it has in a folder."""
+    if not (signals := signal_files(header)):
         return header, None
-    parts = {posixpath.basename(entry.filename): header}
-    for name in names:
+    parts = {posixpath.basename(name): header}
+    for signal in signals:
         with suppress(KeyError):  # the reader names what is missing
-            parts[name] = archive.read(posixpath.join(posixpath.dirname(entry.filename), name))
+            parts[signal] = beside(signal)
         if sum(map(len, parts.values())) > MOST_SENT_BYTES:
             raise too_large()
     return zip_record(parts), hashlib.sha256(b"".join(parts.values())).hexdigest()

@@ -1,0 +1,62 @@
+"""An address in a store -> its recordings. The listing says what has changed, so a scored file is not fetched."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
+from glob import has_magic
+
+from gaitlens.batch.inputs import archives, wfdb_records
+from gaitlens.batch.inputs.items import Item, is_hidden, members
+from gaitlens.batch.places import load
+from gaitlens.batch.stores import Entry, Url
+from gaitlens.errors import RefusalError
+from gaitlens.reading.readers.wfdb import MOST_HEADER_BYTES
+from gaitlens.reading.readers.wfdb_files import is_header_name
+
+# Gives an object's entry, or None if there is no such object.
+LookUp = Callable[[Url], Entry | None]
+
+
+def entries_of(given: Url) -> list[Entry]:
+    """An object, or those in a folder or a pattern's matches, less the hidden ones."""
+    if found := given.find():
+        return _shown(found, given)
+    above = given
+    while has_magic(above.key):
+        above = above.parent
+    for match in given.glob():
+        found += [match] if isinstance(match, Entry) else match.find()
+    return _shown(list(dict.fromkeys(found)), above)
+
+
+def looking_up() -> LookUp:
+    """Lists each folder once, which takes a request for every thousand objects and not one for each."""
+    folders: dict[Url, dict[Url, Entry]] = {}
+
+    def look_up(url: Url) -> Entry | None:
+        if url.parent not in folders:
+            folders[url.parent] = {entry.url: entry for entry in url.parent.children()}
+        return folders[url.parent].get(url)
+
+    return look_up
+
+
+def items_of(entries: Sequence[Entry], look_up: LookUp) -> Iterator[Item]:
+    records = wfdb_records.Records()
+    for entry in entries:
+        if is_header_name(entry.url.key) and entry.size_bytes <= MOST_HEADER_BYTES:
+            with suppress(RefusalError):
+                records.add(str(entry.url), load(entry.url, size_bytes=entry.size_bytes))
+    for entry in entries:
+        name = str(entry.url)
+        # Telling a zip by its content would take a request for every object.
+        if entry.url.suffix.lower() == ".zip" and (archive := archives.in_store(entry)):
+            with closing(archive):
+                yield from members(archive, Item(name, name, None, entry.stamp))
+        elif name not in records.header_of:
+            signals = (look_up(Url.of(signal)) for signal in records.signals_of.get(name, ()))
+            stamp = " ".join(part.stamp if part else "missing" for part in (entry, *signals))
+            yield Item(name, name, None, stamp, entry.size_bytes)
+
+
+def _shown(entries: list[Entry], top: Url) -> list[Entry]:
+    return [entry for entry in entries if not any(map(is_hidden, entry.url.key.removeprefix(top.key).split("/")))]

@@ -1,0 +1,32 @@
+"""What `batch` and `predict` share: the flags for a cluster, and how a job ends."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Annotated
+
+import typer
+
+from gaitlens.batch.stores import store_errors_as_refusals
+from gaitlens.cli.options import errors
+
+Scheduler = Annotated[str | None, typer.Option(help="A Dask scheduler's address, to run on its cluster.")]
+WaitForWorkers = Annotated[
+    float, typer.Option(min=0, metavar="SECONDS", help="How long the cluster may have no worker before the job ends.")
+]
+
+
+def tell(line: str) -> None:
+    errors.print(line, soft_wrap=True)
+
+
+@contextmanager
+def as_a_job() -> Iterator[None]:
+    """SIGTERM, which is how a container is stopped, ends the job in good order and with its journal saved."""
+    with store_errors_as_refusals(), ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        yield
