@@ -100,7 +100,7 @@ def evaluate(
     console.print(document if as_json else headline(figures), soft_wrap=True)
 
 
-def read_examples(data: Path, options: "ReadOptions", pair_feet: bool) -> "list[Example]":
+def read_examples(data: Path, options: "ReadOptions", pair_feet: bool = False) -> "list[Example]":
     from gaitlens.training.datasets import load_walks
     from gaitlens.training.examples import prepare
 
