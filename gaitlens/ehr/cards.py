@@ -1,12 +1,14 @@
 """An Assessment as a CDS Hooks card, or the reason why there is none."""
 
 import re
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from gaitlens.ehr.chart.newest import Newest, Unusable
 from gaitlens.ehr.reading import Sent
+from gaitlens.ehr.terms import Resource
 from gaitlens.ehr.writing import further_warnings, limits
 from gaitlens.explain.rules import quantity, quantity_range
 from gaitlens.explain.wording import FINDINGS, NOTICE, percent
@@ -71,6 +73,16 @@ def unusable_card(newest: Newest) -> Card:
     caveat = _IN_DOUBT if newest.doubts else ""
     summary = f"The gait recording cannot be assessed: record the walk again. {caveat}Research use only."
     return _card(summary, [*_doubts(newest), *reasons, RECORD_AGAIN, NOTICE], "info")
+
+
+def report_link(launch_url: str) -> Card:
+    return {"links": [{"label": "Open the full gait report", "url": launch_url, "type": "smart"}]}
+
+
+def filing_suggestion(document: Resource) -> Card:
+    action = {"type": "create", "description": "Add this walk's report as a document.", "resource": document}
+    suggestion = {"label": "File the gait report in the chart", "uuid": str(uuid.uuid4()), "actions": [action]}
+    return {"suggestions": [suggestion], "selectionBehavior": "at-most-one"}
 
 
 def when_recorded(newest: Newest) -> str:

@@ -9,6 +9,7 @@ from gaitlens.ehr.chart.searches import SEARCHES, Code, search
 from gaitlens.ehr.terms import Resource
 
 SERVICE_ID = "gaitlens"
+LAUNCH_PATH = "/smart/launch"
 
 
 def discovery(site_codes: Sequence[Code]) -> dict[str, Any]:
@@ -19,6 +20,17 @@ def discovery(site_codes: Sequence[Code]) -> dict[str, Any]:
         "description": "Says whether the latest foot-force recording looks parkinsonian, and why. For research use.",
         "prefetch": {key: search(key, "{{context.patientId}}", site_codes) for key in SEARCHES},
     }
+
+
+class _Reaction(BaseModel):
+    card: str
+    outcome: Literal["accepted", "overridden"]
+
+
+class Feedback(BaseModel):
+    """What clinicians did with cards. Their reasons and comments are not read."""
+
+    feedback: list[_Reaction] = Field(max_length=10_000)
 
 
 class HookContext(BaseModel):

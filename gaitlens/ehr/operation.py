@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from gaitlens.ehr import ProbabilityScale
 from gaitlens.ehr.attachments import binary_content, can_stand_for, match_binaries
@@ -21,6 +21,14 @@ _OPTIONS = {
 }
 
 
+class Answering(Element):
+    """The parameters that shape the answer, and not the assessment. A document always holds the report."""
+
+    probabilityScale: ProbabilityScale | None = None
+    report: Literal["none", "html"] = "none"
+    output: Literal["bundle", "document"] = "bundle"
+
+
 @dataclass(frozen=True)
 class Call:
     """`linked` holds what the caller sent for the recording's links."""
@@ -28,11 +36,7 @@ class Call:
     sent: Sent
     linked: dict[str, bytes]
     options: FormOptions
-    probability_scale: ProbabilityScale | None
-
-
-class _Scale(Element):
-    probabilityScale: ProbabilityScale | None = None
+    answering: Answering
 
 
 def read_operation(body: dict[str, Any], query: Iterable[tuple[str, str]]) -> Call:
@@ -50,9 +54,8 @@ def read_operation(body: dict[str, Any], query: Iterable[tuple[str, str]]) -> Ca
     # FHIR's own parameters, such as _format, start with an underscore.
     given = [(name, value) for name, value in query if value and not name.startswith("_")]
     options = _by_name([*given, *((each.name, _value(each)) for each in parameters if each.resource is None)])
-    scale = check(_Scale, options).probabilityScale
-    options.pop("probabilityScale", None)
-    return Call(sent, _linked(sent, binaries), check(FormOptions, options), scale)
+    assessing = {name: value for name, value in options.items() if name not in Answering.model_fields}
+    return Call(sent, _linked(sent, binaries), check(FormOptions, assessing), check(Answering, options))
 
 
 def _value(parameter: Parameter) -> Any:

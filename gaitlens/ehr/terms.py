@@ -124,7 +124,9 @@ def operation_definition() -> Resource:
         ("from", "in", 0, "decimal", "Use the part from this many seconds after the recording's start."),
         ("to", "in", 0, "decimal", "Use the part up to this many seconds after the recording's start."),
         ("probabilityScale", "in", 0, "code", "fraction or percent, for probabilityDecimal. R4 reads it as percent."),
-        ("return", "out", 1, "Bundle", "A transaction that stores the report and its observations."),
+        ("report", "in", 0, "code", "html adds the whole report as the DiagnosticReport's presentedForm."),
+        ("output", "in", 0, "code", "bundle, or document for one DocumentReference that holds the HTML report."),
+        ("return", "out", 1, "Resource", "A transaction Bundle that stores the results, or the DocumentReference."),
     )
     return {
         "resourceType": "OperationDefinition",

@@ -56,28 +56,28 @@ def patient_context(patient: str | None) -> Context:
     return Context(Reference(reference=reference))
 
 
-def to_bundle(assessed: Assessed, context: Context, probability_scale: ProbabilityScale = "fraction") -> Resource:
+def to_bundle(
+    assessed: Assessed, context: Context, probability_scale: ProbabilityScale = "fraction", form: Resource | None = None
+) -> Resource:
+    """`form` is an attachment, for the DiagnosticReport's presentedForm."""
     result, diagnosis = assessed.assessment, assessed.assessment.require_diagnosis()
     seed = _seed(assessed, context)
     entries: list[Resource] = []
 
     def add(key: str, resource: Resource) -> Resource:
         # One Device stands for the bundle, whoever was assessed with it.
-        value = str(
-            uuid.uuid5(
-                uuid.NAMESPACE_URL, f"{IDENTIFIER_SYSTEM}:{result.bundle.sha256 if key == 'device' else seed}:{key}"
-            )
-        )
+        identifier = _identifier(result.bundle.sha256 if key == "device" else seed, key)
+        value = identifier["value"]
         request = {
             "method": "POST",
             "url": resource["resourceType"],
             "ifNoneExist": f"identifier={IDENTIFIER_SYSTEM}|{value}",
         }
-        resource = {**resource, "identifier": [{"system": IDENTIFIER_SYSTEM, "value": value}]}
+        resource = {**resource, "identifier": [identifier]}
         entries.append({"fullUrl": f"urn:uuid:{value}", "resource": resource, "request": request})
         return {"reference": f"urn:uuid:{value}"}
 
-    device, source = add("device", _device(result)), _source(result, context)
+    device, source = add("device", _device(result)), source_of(result, context)
     shared = {"status": "preliminary", **context.about(), **context.when("effective")}
     observation = {
         "resourceType": "Observation",
@@ -95,6 +95,7 @@ def to_bundle(assessed: Assessed, context: Context, probability_scale: Probabili
         "result": [add(code, observation | {"code": concept(code)} | content) for code, content in found.items()],
         "conclusion": " ".join([diagnosis.summary, *further_warnings(result), limits(result)]),
         "conclusionCode": [concept(diagnosis.label)],
+        **({"presentedForm": [form]} if form else {}),
     }
     risk = _risk(result, diagnosis, context, probability_scale)
     add("risk", risk | {"basis": [add("report", report), source], "performer": device})
@@ -109,6 +110,15 @@ def further_warnings(result: Assessment) -> list[str]:
 def limits(result: Assessment) -> str:
     promise = [result.calibration.promise] if result.calibration and result.device_validated else []
     return " ".join([*promise, result.require_diagnosis().limits, result.notice])
+
+
+def result_identifier(assessed: Assessed, context: Context, key: str) -> Resource:
+    return _identifier(_seed(assessed, context), key)
+
+
+def _identifier(seed: str, key: str) -> Resource:
+    value = uuid.uuid5(uuid.NAMESPACE_URL, f"{IDENTIFIER_SYSTEM}:{seed}:{key}")
+    return {"system": IDENTIFIER_SYSTEM, "value": str(value)}
 
 
 def _seed(assessed: Assessed, context: Context) -> str:
@@ -142,7 +152,7 @@ def _in_utc(time: Any) -> Any:
     return time
 
 
-def _source(result: Assessment, context: Context) -> Resource:
+def source_of(result: Assessment, context: Context) -> Resource:
     if context.source:
         return context.source.json_object()
     return {"identifier": {"system": RECORDING_SYSTEM, "value": result.recording.sha256}}

@@ -58,16 +58,14 @@ class GaitLens:
 
     @staticmethod
     def endpoints(guard: "Guard", settings: "Settings") -> list["Endpoint"]:
-        from gaitlens.service import page, v1
-        from gaitlens.service.ehr import cds, fhir
+        from gaitlens.service import ehr, page, v1
 
         versioned = v1.endpoints(guard)
         [card] = (each for each in versioned if each.path == "/v1/models")
         return [
             *versioned,
             replace(card, method="POST", path=_CARD_ROUTE, summary=""),
-            *fhir.endpoints(guard),
-            *cds.endpoints(guard, settings),
+            *ehr.endpoints(guard, settings),
             *page.endpoints(guard, settings),
         ]
 

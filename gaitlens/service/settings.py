@@ -1,6 +1,7 @@
-"""What the operator sets in the environment. docs/deployment.md lists the variables."""
+"""What the operator sets in the environment. docs/deployment.md and docs/integration.md list the variables."""
 
 import os
+import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -9,10 +10,22 @@ import httpx
 from gaitlens.ehr import PROBABILITY_SCALE_VARIABLE, ProbabilityScale
 from gaitlens.errors import RefusalError
 from gaitlens.reading.devices import device_name
-from gaitlens.service.ehr.addresses import parse_base
+from gaitlens.service.ehr.addresses import is_loopback, parse_base
 
 if TYPE_CHECKING:
     from gaitlens.service.ehr.tokens import TrustedIssuers
+
+
+_ORIGIN = re.compile(r"https?://([A-Za-z0-9.-]+|\[[0-9a-fA-F:]+\])(:[0-9]+)?")
+
+
+@dataclass(frozen=True)
+class SmartApp:
+    """How GaitLens is registered with the EHR. Without a secret it is a public client."""
+
+    client_id: str
+    client_secret: str | None = field(repr=False)
+    frame_origins: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,17 @@ class Settings:
     recording_codes: tuple[tuple[str, str], ...] = ()
     fetch_timeout_s: int = 5
     cds_device: str | None = None
+    suggest_report: bool = False
+    smart: SmartApp | None = None
+
+    def __post_init__(self) -> None:
+        public = parse_base(self.public_url or "")
+        if self.smart and not (self.fhir_servers and public and (public.scheme == "https" or is_loopback(public))):
+            message = (
+                "GAITLENS_SMART_CLIENT_ID needs GAITLENS_FHIR_SERVERS, and GAITLENS_PUBLIC_URL: "
+                "the service's https address as a browser sees it."
+            )
+            raise RefusalError("bad_setting", message)
 
     @classmethod
     def from_environment(cls) -> "Settings":
@@ -46,6 +70,8 @@ class Settings:
             recording_codes=_recording_codes(),
             fetch_timeout_s=_count("GAITLENS_FETCH_TIMEOUT_S", cls.fetch_timeout_s),
             cds_device=_cds_device(),
+            suggest_report=_is_on("GAITLENS_CDS_SUGGEST_REPORT"),
+            smart=_smart_app(),
         )
 
     def trusted_issuers(self) -> "TrustedIssuers | None":
@@ -76,6 +102,23 @@ def _recording_codes() -> tuple[tuple[str, str], ...]:
         message = "GAITLENS_RECORDING_CODES must list system|code, such as urn:oid:1.2.3|GAIT, with commas between."
         raise RefusalError("bad_setting", message)
     return codes
+
+
+def _smart_app() -> SmartApp | None:
+    client_id = os.environ.get("GAITLENS_SMART_CLIENT_ID", "").strip()
+    origins = tuple(origin.rstrip("/") for origin in _listed("GAITLENS_SMART_FRAME_ORIGINS"))
+    if not all(map(_ORIGIN.fullmatch, origins)):
+        message = "GAITLENS_SMART_FRAME_ORIGINS must list origins such as https://ehr.example.org, with commas between."
+        raise RefusalError("bad_setting", message)
+    secret = os.environ.get("GAITLENS_SMART_CLIENT_SECRET", "").strip() or None
+    return SmartApp(client_id, secret, origins) if client_id else None
+
+
+def _is_on(variable: str) -> bool:
+    given = (os.environ.get(variable) or "false").lower()
+    if given not in ("true", "false", "1", "0"):
+        raise RefusalError("bad_setting", f"{variable} must be true or false.")
+    return given in ("true", "1")
 
 
 def _cds_device() -> str | None:

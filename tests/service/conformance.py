@@ -1,4 +1,4 @@
-"""Three independent checks of a FHIR R4 resource."""
+"""Three independent checks of a FHIR R4 resource, and what CDS Hooks 2.0 asks of a card."""
 
 import gzip
 import json
@@ -35,6 +35,17 @@ def assert_valid(resource):
     for each in [resource, *(entry["resource"] for entry in resource.get("entry", []))]:
         schema = {"$ref": f"#/definitions/{each['resourceType']}", "definitions": definitions}
         jsonschema.Draft6Validator(schema).validate(each)
+
+
+def assert_valid_card(card):
+    assert len(card["summary"]) < 140
+    assert (card["indicator"] in ("info", "warning", "critical"), bool(card["source"]["label"])) == (True, True)
+    assert all(value for _, value in values_in(card))
+    assert all(set(link) == {"label", "url", "type"} for link in card.get("links", []))
+    for suggestion in card.get("suggestions", []):
+        assert card["selectionBehavior"] in ("at-most-one", "any")
+        assert all((card["uuid"], suggestion["uuid"], suggestion["label"]))
+        assert all(set(action) == {"type", "description", "resource"} for action in suggestion["actions"])
 
 
 def resources_in(bundle, kind):

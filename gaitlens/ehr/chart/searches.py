@@ -9,8 +9,9 @@ from urllib.parse import quote
 from pydantic import BaseModel
 
 from gaitlens.ehr.chart.outcomes import has_failed, withholds
+from gaitlens.ehr.documents import is_report
 from gaitlens.ehr.reading import Sent, read_resource, withdrawal
-from gaitlens.ehr.resources import Hint
+from gaitlens.ehr.resources import Hint, Identifier, Stored
 from gaitlens.ehr.terms import CODE_SYSTEM, RECORDING_CODE, Resource
 from gaitlens.errors import RefusalError
 from gaitlens.runtime.asking import check
@@ -49,6 +50,10 @@ class Wanted:
         bare = quote(self.patient_id, safe="")
         forms = ((f"Patient/{bare}", False), (f"Patient/{bare}", True), (bare, True))
         return [search(key, patient, self.site_codes, plainly).replace("|", "%7C") for patient, plainly in forms]
+
+    def search_for_report(self, identifier: Resource) -> str:
+        patient = quote(self.patient_id, safe="")
+        return f"DocumentReference?patient=Patient/{patient}&identifier={identifier['system']}%7C{identifier['value']}"
 
 
 @dataclass(frozen=True)
@@ -98,7 +103,7 @@ def read_page(found: Resource, wanted: Wanted) -> Page:
     )
     recordings, malformed = [], []
     for resource in matches:
-        if _is_recording(resource, wanted.site_codes) and not withdrawal(resource):
+        if _is_recording(resource, wanted.site_codes) and not withdrawal(resource) and not is_report(resource):
             _require_patient(resource.get("subject"), wanted)
             try:
                 recordings.append(read_resource(resource))
@@ -115,6 +120,12 @@ def read_page(found: Resource, wanted: Wanted) -> Page:
         withheld=failed or any(map(withholds, outcomes)) or not all(resources),
         failed=failed,
     )
+
+
+def holds_report(found: Resource, identifier: Resource) -> bool:
+    """Whether a search found a current document with this identifier."""
+    resources = [entry.resource for entry in check(_SearchSet, found).entry if not withdrawal(entry.resource)]
+    return any(Identifier(**identifier) in check(Stored, each).identifier for each in resources)
 
 
 def is_coded(resource: Resource) -> bool:

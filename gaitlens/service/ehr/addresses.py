@@ -1,5 +1,6 @@
 """Whether a URL lies under a base that the operator has listed."""
 
+import ipaddress
 import re
 from urllib.parse import unquote
 
@@ -21,6 +22,13 @@ def parse_base(text: str) -> httpx.URL | None:
 
 def is_under(url: httpx.URL, base: httpx.URL) -> bool:
     return _origin(url) == _origin(base) and _is_plain(url) and f"{_sent_path(url)}/".startswith(_sent_path(base))
+
+
+def is_loopback(url: httpx.URL) -> bool:
+    try:
+        return url.raw_host == b"localhost" or ipaddress.ip_address(url.raw_host.decode()).is_loopback
+    except ValueError:
+        return False
 
 
 def _origin(url: httpx.URL) -> tuple[str, bytes, int | None]:

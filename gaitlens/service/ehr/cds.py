@@ -1,11 +1,19 @@
 """CDS Hooks 2.0: a patient-view card about the patient's newest usable gait recording."""
 
+import uuid
+from contextlib import suppress
+
+from bentoml.metrics import Counter
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
-from gaitlens.ehr.cards import Card, card, unusable_card
+from gaitlens.ehr.cards import Card, card, filing_suggestion, report_link, unusable_card
+from gaitlens.ehr.chart.newest import Opened
 from gaitlens.ehr.chart.searches import Wanted
-from gaitlens.ehr.hooks import SERVICE_ID, HookRequest, discovery
+from gaitlens.ehr.documents import to_document
+from gaitlens.ehr.hooks import LAUNCH_PATH, SERVICE_ID, Feedback, HookRequest, discovery
+from gaitlens.ehr.writing import result_identifier
+from gaitlens.errors import RefusalError
 from gaitlens.runtime.asking import check
 from gaitlens.service import intake
 from gaitlens.service.ehr.chart import Chart
@@ -15,6 +23,8 @@ from gaitlens.service.ehr.walks import compare, newest_walk
 from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.guard import Guard
 from gaitlens.service.settings import Settings
+
+FEEDBACK = Counter("gaitlens_card_feedback", "Cards that were accepted or dismissed.", ["outcome"])
 
 
 def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
@@ -38,16 +48,20 @@ def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
         fetcher = Fetcher(guard, request.state.hold, settings.fetch_timeout_s, urgent=True)
         return JSONResponse({"cards": await cards_for(hook, fetcher, settings)})
 
+    async def feedback(request: Request) -> Response:
+        content = await intake.read_json_bytes(request)
+        for each in (await guard.compute(lambda: check(Feedback, intake.parse_json(content)), urgent=True)).feedback:
+            FEEDBACK.labels(each.outcome).inc()
+        return JSONResponse({})
+
+    service = f"/cds-services/{SERVICE_ID}"
     return [
-        Endpoint("GET", "/cds-services", services, "CDS Hooks discovery", authenticate=authenticate),
-        Endpoint(
-            "POST",
-            f"/cds-services/{SERVICE_ID}",
-            patient_view,
-            "The patient-view card",
-            json=HookRequest,
-            authenticate=authenticate,
-        ),
+        Endpoint(method, path, handler, summary, json=body, authenticate=authenticate)
+        for method, path, handler, summary, body in (
+            ("GET", "/cds-services", services, "CDS Hooks discovery", None),
+            ("POST", service, patient_view, "The patient-view card", HookRequest),
+            ("POST", f"{service}/feedback", feedback, "Counts accepted and dismissed cards", Feedback),
+        )
     ]
 
 
@@ -55,6 +69,24 @@ async def cards_for(hook: HookRequest, fetcher: Fetcher, settings: Settings) -> 
     server = FhirServer(fetcher, settings, hook.fhirServer, (hook.fhirAuthorization or {}).get("access_token"))
     chart = Chart(Wanted(hook.patient_id, hook.fhirServer, settings.recording_codes), server, hook.prefetched())
     newest = await newest_walk(chart, settings.cds_device)
+    # An EHR sends feedback only on a card that has a uuid.
+    more: Card = {"uuid": str(uuid.uuid4())} if settings.smart or settings.suggest_report else {}
     if newest.walk is None:
-        return [unusable_card(newest)] if newest.passed_over else []
-    return [card(newest, await compare(chart, newest, settings.cds_device, most_earlier=1))]
+        return [unusable_card(newest) | more] if newest.passed_over else []
+    comparison = await compare(chart, newest, settings.cds_device, most_earlier=1)
+    if settings.smart:
+        more |= report_link(f"{settings.public_url}{LAUNCH_PATH}")
+    if settings.suggest_report:
+        more |= await _suggestion(chart, newest.walk)
+    return [card(newest, comparison) | more]
+
+
+async def _suggestion(chart: Chart, walk: Opened) -> Card:
+    from gaitlens.service.ehr.reports import walk_report  # many services never draw one
+
+    assessed, context = walk.assessed, walk.sent.context
+    with suppress(RefusalError):  # a recording whose encounter cannot be carried over still gets its card
+        if not await chart.has_filed(result_identifier(assessed, context, "document")):
+            document = await chart.compute(lambda: to_document(assessed, context, walk_report(assessed, walk.sent)))
+            return filing_suggestion(document)
+    return {}

@@ -10,7 +10,7 @@ import httpx
 
 from gaitlens.ehr.attachments import binary_content, can_stand_for, match_binaries
 from gaitlens.ehr.chart.newest import Search, unavailable
-from gaitlens.ehr.chart.searches import SEARCHES, Page, Wanted, read_page
+from gaitlens.ehr.chart.searches import SEARCHES, Page, Wanted, holds_report, read_page
 from gaitlens.ehr.reading import Sent
 from gaitlens.ehr.terms import Resource
 from gaitlens.errors import RefusalError
@@ -55,6 +55,13 @@ class Chart:
             with suppress(RefusalError):  # a damaged copy says nothing of the walk
                 contents = await self.compute(partial(match_binaries, links, included, self.server.is_listed))
         return {link: contents.get(link) or await self._fetch_file(link) for link in links}
+
+    async def has_filed(self, identifier: Resource) -> bool:
+        """Whether that report is known to be in the chart already."""
+        with suppress(RefusalError):
+            reply = await self.server.get(self.wanted.search_for_report(identifier))
+            return await self.compute(lambda: holds_report(reply.json(), identifier))
+        return False
 
     async def _search(self, key: str) -> None:
         page, url = await self._first_page(key)

@@ -6,10 +6,12 @@ from collections.abc import Callable
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
-from gaitlens.ehr import terms
-from gaitlens.ehr.operation import read_operation
+from gaitlens.ehr import ProbabilityScale, terms
+from gaitlens.ehr.documents import report_attachment, to_document
+from gaitlens.ehr.operation import Call, read_operation
 from gaitlens.ehr.writing import to_bundle
 from gaitlens.errors import RefusalError
+from gaitlens.runtime.pipeline import Assessed
 from gaitlens.service import intake
 from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.guard import Guard, Handler
@@ -27,9 +29,8 @@ def endpoints(guard: Guard) -> list[Endpoint]:
     def assess(content: bytes, query: list[tuple[str, str]]) -> Response:
         call = read_operation(intake.parse_json(content), query)
         recording = call.sent.recording(call.options, call.linked, served_pipeline())
-        scale = call.probability_scale or guard.settings.probability_scale
-        bundle = to_bundle(assess_counted(recording, call.options), call.sent.context, scale)
-        return JSONResponse(bundle, media_type=terms.MEDIA_TYPE)
+        answer = _answer(call, assess_counted(recording, call.options), guard.settings.probability_scale)
+        return JSONResponse(answer, media_type=terms.MEDIA_TYPE)
 
     async def assess_gait(request: Request) -> Response:
         _require_json_answer(request)
@@ -52,6 +53,19 @@ def endpoints(guard: Guard) -> list[Endpoint]:
             ("GET", "CodeSystem/gaitlens", serving(terms.code_system), "Our codes"),
         )
     ]
+
+
+def _answer(call: Call, assessed: Assessed, usual_scale: ProbabilityScale) -> terms.Resource:
+    asked, context = call.answering, call.sent.context
+    scale = asked.probabilityScale or usual_scale
+    if (asked.output, asked.report) == ("bundle", "none"):
+        return to_bundle(assessed, context, scale)
+    from gaitlens.service.ehr.reports import walk_report  # many services never draw one
+
+    html = walk_report(assessed, call.sent)
+    if asked.output == "document":
+        return to_document(assessed, context, html)
+    return to_bundle(assessed, context, scale, report_attachment(html))
 
 
 def _require_json_answer(request: Request) -> None:

@@ -50,7 +50,7 @@ class FhirServer:
         raise unavailable(f"it answered with status {reply.status}{cure if reply.status in (401, 403) else ''}")
 
     async def _follow(self, link: str, beside: httpx.URL | str, accept: str, stores: Sequence[httpx.URL]) -> Reply:
-        url, what, base = _joined(_joined(self._base or httpx.URL(), str(beside)), link), "a link", self._base
+        url, what, base = joined(joined(self._base or httpx.URL(), str(beside)), link), "a link", self._base
         for _ in range(_MOST_REDIRECTS + 1):
             if self._is_stored(url, stores):
                 # Nor may a file server lead the token back to a place of its choice.
@@ -65,7 +65,7 @@ class FhirServer:
             reply = await self.fetcher.send(url, headers)
             if reply.location is None:
                 return reply
-            url, what = _joined(url, reply.location), "a redirect"
+            url, what = joined(url, reply.location), "a redirect"
         raise unavailable(f"it redirected more than {_MOST_REDIRECTS} times")
 
     def _is_stored(self, url: httpx.URL, stores: Sequence[httpx.URL]) -> bool:
@@ -81,7 +81,7 @@ class FhirServer:
         return {"Authorization": f"Bearer {self._token}"}
 
 
-def _joined(url: httpx.URL, link: str) -> httpx.URL:
+def joined(url: httpx.URL, link: str) -> httpx.URL:
     try:
         return url.join(link)
     except (httpx.InvalidURL, ValueError):

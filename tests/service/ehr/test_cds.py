@@ -2,6 +2,7 @@ import json
 import re
 import time
 import uuid
+from collections import Counter
 
 import jwt
 import pytest
@@ -12,7 +13,7 @@ import gaitlens
 from gaitlens.ehr.cards import unusable_card
 from gaitlens.ehr.chart.newest import Newest, Unusable
 from gaitlens.explain.wording import percent
-from tests.service.conformance import values_in
+from tests.service.conformance import assert_valid_card
 from tests.service.messages import binary, document_reference, elsewhere, hook_request, linked, observation, searchset
 from tests.support import running_service, simulated
 
@@ -25,8 +26,8 @@ def cards(service, request):
     response = service.client.post(ROUTE, json=request)
     assert response.status_code == 200, response.text
     for card in response.json()["cards"]:
-        assert len(card["summary"]) < 140
-        assert all(value for _, value in values_in(card))
+        assert_valid_card(card)
+        assert set(card) == {"summary", "detail", "indicator", "source"}
     return response.json()["cards"]
 
 
@@ -68,6 +69,42 @@ def test_what_a_server_should_have_filtered_out_gets_no_card(service):
     assert cards(service, hook_request(*unwanted)) == []
     older = document_reference(simulated("typical"), time="2020") | {"type": None}
     assert cards(service, hook_request(*unwanted, older)) == cards(service, hook_request(older)) != []
+
+
+def test_a_filed_report_is_no_recording_however_the_ehr_types_it(service):
+    walk = document_reference(time="2025")
+    report = service.client.post("/fhir/$assess-gait?output=document", json=document_reference()).json()
+    retyped = report | {"type": walk["type"]}
+    untitled = retyped | {"content": [{"attachment": {"url": "Binary/1"}}]}
+    filed = [report, report | {"type": None}, retyped | {"identifier": None}, untitled]
+    assert cards(service, hook_request(*filed)) == []
+    assert cards(service, hook_request(*filed, walk)) == cards(service, hook_request(walk))
+
+
+def test_feedback_is_counted_and_its_comments_go_nowhere(service):
+    def counts():
+        metrics = service.client.get("/metrics").text
+        assert "PRIVATE" not in metrics + service.log
+        return Counter({name: float(count) for name, count in re.findall(r'feedback_total.*?"(\w+)"} (.+)', metrics)})
+
+    def send(*reactions):
+        common = {"card": str(uuid.uuid4()), "outcomeTimestamp": "2026-03-01T10:00:00Z"}
+        return service.client.post(f"{ROUTE}/feedback", json={"feedback": [common | each for each in reactions]})
+
+    before, accepted = counts(), {"outcome": "accepted", "acceptedSuggestions": [{"id": str(uuid.uuid4())}]}
+    dismissed = {"outcome": "overridden", "overrideReason": {"userComment": "PRIVATE"}}
+    assert send(accepted, dismissed, dismissed).status_code == 200
+    assert send(accepted, {"outcome": "PRIVATE"}).status_code == 422
+    assert counts() - before == {"accepted": 1, "overridden": 2}
+
+
+@pytest.mark.parametrize(("depth", "status"), [(90, 200), (10**5, 400)])
+def test_nesting_is_followed_or_refused(service, depth, status):
+    uncoded = document_reference(b" ") | {"type": None}
+    request = json.dumps(hook_request({"extension": "here", **uncoded}))
+    nested = request.replace('"here"', '[{"a":' * depth + "1" + "}]" * depth)
+    response = service.client.post(ROUTE, content=nested, headers={"Content-Type": "application/json"})
+    assert response.status_code == status
 
 
 UNUSABLE = {
@@ -211,6 +248,12 @@ BAD_TOKENS = {
 @pytest.mark.parametrize("fault", BAD_TOKENS)
 def test_a_bad_token_is_refused(trusting, fault):
     assert status_with(trusting, BAD_TOKENS[fault]()) == 401
+
+
+def test_feedback_needs_a_token_of_its_own(trusting):
+    for audience, status in ((ROUTE, 401), (f"{ROUTE}/feedback", 200)):
+        headers = {"Authorization": f"Bearer {token(aud=PUBLIC_URL + audience)}"}
+        assert trusting.client.post(f"{ROUTE}/feedback", json={"feedback": []}, headers=headers).status_code == status
 
 
 def test_cors_is_for_configured_origins_only(service, trusting):

@@ -15,19 +15,18 @@ from gaitlens.errors import RefusalError
 from gaitlens.service.ehr.fetching import MOST_FETCHED_BYTES, Fetcher
 from gaitlens.service.guard import Guard
 from gaitlens.service.settings import Settings
-from tests.service.conformance import resources_in
-from tests.service.ehr.servers import TOKEN, medplum, mock_server
+from tests.service.ehr.firing import fire, the_card, why_refused
+from tests.service.ehr.servers import TOKEN, mock_server, redirect, sending
 from tests.service.messages import (
     binary,
     document_reference,
     elsewhere,
     hook_request,
     linked,
-    observation,
     searchset,
     within_parameters,
 )
-from tests.support import free_port, running_service, simulated
+from tests.support import running_service, simulated
 
 MEGABYTE = 2**20
 SITE_CODE = {"system": "urn:example:site", "code": "gait & balance"}
@@ -66,55 +65,18 @@ def storage(file_server):
 
 
 @pytest.fixture(scope="module")
-def medplum_port():
-    return free_port()
-
-
-@pytest.fixture(scope="module")
-def fetching(tmp_path_factory, mocks, file_server, medplum_port):
+def fetching(tmp_path_factory, mocks, file_server):
     settings = {
-        "GAITLENS_FHIR_SERVERS": f"{mocks[0].base}, {mocks[1].base}/,http://127.0.0.1:{medplum_port}/fhir",
+        "GAITLENS_FHIR_SERVERS": f"{mocks[0].base}, {mocks[1].base}/",
         "GAITLENS_FILE_SERVERS": f"{file_server.origin}/binary,{mocks[0].base}/signed",
         "GAITLENS_RECORDING_CODES": "urn:example:other|1, {system}|{code}".format(**SITE_CODE),
         "GAITLENS_FETCH_TIMEOUT_S": 100,
-        "GAITLENS_PROBABILITY_SCALE": "percent",
         "GAITLENS_CDS_DEVICE": "physionet",
         "HTTP_PROXY": mocks[2].origin,
     }
     with running_service(tmp_path_factory.mktemp("fetching"), **settings) as service:
         yield service
         assert not [secret for secret in (TOKEN, "Patient/", "Binary/", "Signature") if secret in service.log]
-
-
-def fire(service, base, *prefetched, patient="123", token=TOKEN):
-    request = hook_request(*prefetched, patient=patient) | {"fhirServer": base}
-    request["fhirAuthorization"] = {"access_token": token, "token_type": "Bearer", "expires_in": 300}
-    if not prefetched:
-        del request["prefetch"]
-    return service.client.post("/cds-services/gaitlens", json=request)
-
-
-def the_card(response):
-    assert response.status_code == 200, response.text
-    [card] = response.json()["cards"]
-    return card
-
-
-def why_refused(response):
-    assert response.status_code == 412, response.text
-    return response.json()["error"]["message"]
-
-
-def redirect(location):
-    return lambda handler: handler.start(302, {"Location": location})
-
-
-def sending(content, media_type="application/fhir+json", **headers):
-    def reply(handler):
-        handler.start(200, {"Content-Type": media_type} | {name.replace("_", "-"): headers[name] for name in headers})
-        handler.wfile.write(content() if callable(content) else content)
-
-    return reply
 
 
 def packed(resource):
@@ -125,49 +87,6 @@ def describing(document, content, *fields):
     told = {"size": len(content), "hash": base64.b64encode(hashlib.sha1(content).digest()).decode()}
     document["content"][0]["attachment"] |= {field: told[field] for field in fields}
     return document
-
-
-def test_the_whole_loop_against_medplum(fetching, medplum_port, tmp_path):
-    with medplum(medplum_port, tmp_path) as fhir:
-
-        def store(resource):
-            response = fhir.post(resource["resourceType"], json=resource)
-            assert response.status_code == 201, response.text
-            return response.json()
-
-        def found(kind):
-            return resources_in({"entry": []} | fhir.get(kind, params={"patient": subject, "_count": 999}).json(), kind)
-
-        base, patient = str(fhir.base_url), store({"resourceType": "Patient"})["id"]
-        subject = f"Patient/{patient}"
-        assert fire(fetching, base, patient=patient).json() == {"cards": []}
-        file = store(binary())
-        document = store(linked(f"Binary/{file['id']}", patient=subject))
-        store(observation(simulated("typical"), subject, "2025-03-01T10:00:00Z"))
-        store(document_reference(b"withdrawn", subject, "2026-05-01T10:00:00Z") | {"docStatus": "entered-in-error"})
-        store(document_reference(b"another's", "Patient/other", "2026-06-01T10:00:00Z"))
-
-        card = the_card(fire(fetching, base, patient=patient))
-        assert "looks parkinsonian" in card["summary"]
-        assert all(text in card["detail"] for text in ("Recorded on 2026-03-01", "Since 2025-03-01, changed"))
-        assert "cannot be assessed" not in card["detail"]
-        assert "status 401" in why_refused(fire(fetching, base, patient=patient, token="expired"))
-
-        counts = []
-        for sent in (document, document | {"subject": {"reference": subject, "display": "A name"}}):
-            call = within_parameters(sent, {"name": "binary", "resource": fhir.get(f"Binary/{file['id']}").json()})
-            bundle = fetching.client.post("/fhir/$assess-gait", json=call).raise_for_status().json()
-            stored = fhir.post("", json=bundle)
-            assert stored.is_success, stored.text
-            assert {entry["response"]["status"] for entry in stored.json()["entry"]} == {"200" if counts else "201"}
-            counts.append(len(found("Observation")))
-        [report], [risk] = found("DiagnosticReport"), found("RiskAssessment")
-        assert counts == [len(report["result"]) + 1] * 2
-        assert [fhir.get(each["reference"]).json() for each in risk["basis"]] == [report, document]
-        number, with_unit = risk["prediction"]
-        assert number["probabilityDecimal"] == with_unit["probabilityRange"]["low"]["value"] > 50
-        # The results are now the patient's newest Observations, and must not be taken for recordings.
-        assert the_card(fire(fetching, base, patient=patient)) == card
 
 
 @pytest.mark.parametrize("reply", [binary, simulated], ids=["as a resource", "bare"])

@@ -1,4 +1,5 @@
 import base64
+import hashlib
 import io
 import json
 import math
@@ -142,6 +143,25 @@ def test_storing_twice_makes_no_duplicates_and_merges_no_two_people(service):
     assert not unfiled[0] & unfiled[1]
 
 
+def test_the_report_comes_as_a_presented_form_or_as_one_document(service):
+    sent = observation() | {"id": "9"}
+    plain, bundle = operate(service, sent), operate(service, sent, report="html")
+    document = operate(service, within_parameters(sent, {"name": "output", "valueCode": "document"}))
+    for each in (document, report_in(bundle), operate(service, SENT["nobody"](), output="document")):
+        assert_valid(each)
+    [form] = report_in(bundle).pop("presentedForm")
+    assert (bundle, document["content"]) == (plain, [{"attachment": form}])
+    html = base64.b64decode(form["data"])
+    assert (form["size"], base64.b64decode(form["hash"])) == (len(html), hashlib.sha1(html).digest())
+    assert all(text in html for text in (b"<!doctype html>", b"Walk of 2026-03-01", b"looks parkinsonian"))
+    assert (document["subject"], document["type"]) == (sent["subject"], report_in(plain)["code"])
+    assert document["context"] == {
+        "encounter": [sent["encounter"]],
+        "period": dict.fromkeys(("start", "end"), sent["effectiveDateTime"]),
+        "related": [{"reference": "Observation/9"}],
+    }
+
+
 def test_results_refer_to_their_recording(service):
     long_id, identifier = "e" + "X3.-" * 20, {"system": "urn:example:walks", "value": "7"}
     digest = {"system": "urn:gaitlens:recording:sha256", "value": gaitlens.read(simulated()).sha256}
@@ -207,6 +227,7 @@ def test_parameters_count_in_the_body_and_in_the_query(service):
     [
         ({"pretestProbabilty": 0.1}, {"name": "explain", "valueCode": "none"}),
         ({"probabilityScale": "%"}, {"name": "explain", "valueCode": "none"}),
+        ({"report": "pdf"}, {"name": "explain", "valueCode": "none"}),
         ({"explain": "full"}, {"name": "explain", "valueCode": "none"}),
         ({}, {"name": "pretestProbability", "valueQuantity": {"value": 10, "unit": "%"}}),
     ],
