@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gaitlens.ehr.chart.newest import Newest, Unusable
+from gaitlens.ehr.observations import stage_in_words
 from gaitlens.ehr.reading import Sent
 from gaitlens.ehr.terms import Resource
 from gaitlens.ehr.writing import further_warnings, limits
@@ -30,10 +31,6 @@ _IN_DOUBT = "A newer walk may exist. "
 RECORD_AGAIN = (
     "To record again: have the person walk steadily on level ground at their own pace for two minutes, with "
     "both feet recorded, and file the device's own export unchanged."
-)
-_NOISE_LIMITS = (
-    "Of {count} measures, one or two can pass their noise by chance. "
-    "The noise also leaves out day-to-day variation and refitting the insoles."
 )
 # Markdown's own marks, and what GitHub's flavour of it would turn into a link.
 _MARKUP = re.compile(r"[\\`*_\[\]<>#|~&!@]|:(?=//)|(?<=www)\.", re.IGNORECASE)
@@ -126,8 +123,7 @@ def _findings(result: Assessment) -> list[str]:
     reasons, severity = _listed("Main reasons", result.require_diagnosis().main_factors), result.severity
     if severity is None or severity.stage is None:
         return reasons
-    plausible = ", ".join(f"{stage:g}" for stage in severity.plausible_stages)
-    return [*reasons, f"Likeliest Hoehn and Yahr stage: {severity.stage:g} (weak evidence; plausible: {plausible})."]
+    return [*reasons, f"{stage_in_words(severity)}."]
 
 
 def _measures(result: Assessment) -> list[str]:
@@ -145,13 +141,12 @@ def _change(time: str | None, progress: Progress) -> list[str]:
     moved = [
         f"{each.label} went {each.direction}, from {quantity(each.before, each.unit)} to "
         f"{quantity(each.after, each.unit)} (noise: {quantity(each.noise, each.unit)})"
-        for each in progress.changes
-        if each.exceeds_noise
+        for each in progress.real_changes()
     ]
-    caveats = [_NOISE_LIMITS.format(count=len(progress.changes))] if moved else []
+    caveats = [_plain(progress.noise_method)] if moved else []
     if progress.visits[0].recording.device == UNKNOWN:
         caveats.append("Neither recording names its device. They are compared because their files are of one kind.")
-    unchanged = [f"**{since}, nothing changed by more than measurement noise.**"]
+    unchanged = [f"**{since}, the gait did not change by more than measurement noise.**"]
     return [*(_listed(f"{since}, changed by more than measurement noise", moved) or unchanged), *caveats]
 
 

@@ -2,8 +2,9 @@
 
 from gaitlens.ehr.terms import CONCEPTS, HL7, Resource, concept, quantity
 from gaitlens.explain.ranking import leading
+from gaitlens.explain.wording import either_stage
 from gaitlens.runtime.pipeline import Assessed
-from gaitlens.runtime.results import Assessment, Diagnosis, ModelDiagnosis
+from gaitlens.runtime.results import Assessment, Diagnosis, ModelDiagnosis, Severity
 from gaitlens.signals.measures import GAIT_MEASURES
 
 _TOP_FILTERS = 6
@@ -71,6 +72,11 @@ def _shap(key: str, label: str, value: float) -> Resource:
     return {"code": code, "valueQuantity": quantity(value)}
 
 
+def stage_in_words(severity: Severity) -> str:
+    stages = either_stage(severity.plausible_stages)
+    return f"Hoehn and Yahr stage {stages} (weak evidence; likeliest: {severity.stage:g})"
+
+
 def _stage(result: Assessment) -> Resource:
     severity = result.severity
     if severity is None or severity.probabilities is None:
@@ -89,7 +95,7 @@ def _stage(result: Assessment) -> Resource:
     if severity.expected_stage is not None:
         components.append({"code": concept("expected-stage"), "valueQuantity": quantity(severity.expected_stage)})
     return {
-        "valueCodeableConcept": concept(f"stage-{severity.stage:g}"),
+        "valueCodeableConcept": concept(f"stage-{severity.stage:g}", stage_in_words(severity)),
         "component": components,
         "note": [{"text": text} for text in (severity.limits, severity.plausible_note) if text],
     }

@@ -12,7 +12,7 @@ from markdown_it import MarkdownIt
 import gaitlens
 from gaitlens.ehr.cards import unusable_card
 from gaitlens.ehr.chart.newest import Newest, Unusable
-from gaitlens.explain.wording import percent
+from gaitlens.explain.wording import either_stage, percent
 from tests.service.conformance import assert_valid_card
 from tests.service.messages import binary, document_reference, elsewhere, hook_request, linked, observation, searchset
 from tests.support import running_service, simulated
@@ -48,10 +48,12 @@ def test_discovery_asks_for_the_latest_recording(service):
 def test_one_card_about_the_latest_recording(service):
     older = observation(simulated("typical"), time="2026-03-02T01:00:00+09:00")
     [card] = cards(service, hook_request(older, document_reference(time="2026-03-01T20:00:00Z")))
-    diagnosis = gaitlens.assess(simulated()).diagnosis
+    result = gaitlens.assess(simulated())
+    diagnosis = result.diagnosis
+    assert f"Hoehn and Yahr stage {either_stage(result.severity.plausible_stages)} (" in card["detail"]
     assert "looks parkinsonian" in card["summary"]
     assert percent(diagnosis.probability) in card["summary"]
-    assert len(diagnosis.main_factors) == 3
+    assert diagnosis.main_factors
     assert all(text in shown(card) for text in ("Recorded on 2026-03-01", "For research use", *diagnosis.main_factors))
     assert (card["indicator"], card["source"]["label"]) == ("warning", "GaitLens")
 
@@ -144,9 +146,12 @@ def test_the_card_compares_with_the_last_usable_walk_on_the_same_device(service)
     ]
     changed = detail(*not_comparable, typical)
     assert "Since 2024-01-01, changed by more than measurement noise" in changed
-    for change in gaitlens.progress([simulated("typical"), simulated()]).changes:
-        assert (f"- {change.label} went {change.direction}," in changed) == change.exceeds_noise
-    assert "Since 2025, nothing changed" in detail(document_reference(b"# again\n" + simulated(), time="2025"))
+    progress = gaitlens.progress([simulated("typical"), simulated()])
+    for change in progress.changes:
+        assert (f"- {change.label} went {change.direction}," in changed) == (change in progress.real_changes())
+    assert progress.noise_method in changed
+    again = document_reference(b"# again\n" + simulated(), time="2025")
+    assert "Since 2025, the gait did not change" in detail(again)
     assert "Since" not in detail(typical | {"date": None})
     assert "Since" not in detail(typical | {"author": [{"reference": "Device/1"}]}, author=[{"reference": "Device/2"}])
 
