@@ -11,7 +11,7 @@ from gaitlens.explain.wording import NOTICE
 from gaitlens.report import render
 from gaitlens.runtime.pipeline import Assessed
 
-_HEADER = Markup('<header class="report"><section><h2 data-field="heading">{}</h2>{}{}</section></header>')
+_HEADER = Markup('<header class="report"><section><h2 class="file" data-field="heading">{}</h2>{}{}</section></header>')
 
 
 def walk_report(assessed: Assessed, sent: Sent) -> str:
