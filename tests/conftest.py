@@ -1,6 +1,7 @@
 """Shared fixtures. Walks made by `simulated` are simulated, and back no accuracy figure."""
 
 import os
+import shutil
 import zipfile
 
 from gaitlens.threads import use_one_thread
@@ -67,6 +68,16 @@ def walk_file(tmp_path):
     path = tmp_path / "walk.txt"
     path.write_bytes(simulated())
     return path
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright  # the test of the lowest versions runs without it
+
+    path = shutil.which("chromium") or shutil.which("google-chrome")
+    need(path, "needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
 
 
 @pytest.fixture(scope="session")

@@ -34,7 +34,7 @@ def test_the_integration_examples_work_against_the_live_service(service, tmp_pat
     assert probability > 50
     assert all(risk["subject"] == {"reference": "Patient/123"} for risk in risks)
     assert "looks parkinsonian" in files["cards"]["cards"][0]["summary"]
-    for name in ("document", "observation", "from-observation", "metadata", "operation", "codes"):
+    for name in ("document", "observation", "from-observation", "report-document", "metadata", "operation", "codes"):
         assert_valid(files[name])
 
 
