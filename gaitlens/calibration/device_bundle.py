@@ -10,7 +10,7 @@ from scipy.special import betaincinv, expit
 
 from gaitlens.arrays import Floats
 from gaitlens.bundles.bundle import Bundle
-from gaitlens.bundles.known_devices import devices_of
+from gaitlens.bundles.known_devices import devices_of, measure_alike
 from gaitlens.bundles.manifest import (
     FORMAT_VERSION,
     DeviceCalibration,
@@ -112,6 +112,13 @@ def _require_usable(parent: Pipeline, controls: Sequence[Example], second_walks:
             "too_few_people",
             f"{len(controls)} healthy people have a usable walk, and at least {LEAST_CONTROLS} are needed: fewer "
             "cannot show what nine healthy walkers in ten look like. Record more people.",
+        )
+    slowest, *_, fastest = sorted((*controls, *second_walks), key=lambda each: each.recording.sample_rate_hz)
+    if not measure_alike(slowest.recording.sample_rate_hz, fastest.recording.sample_rate_hz):
+        raise RefusalError(
+            "mixed_rates",
+            f"{slowest.name} was recorded at {slowest.recording.sample_rate_hz:.0f} Hz and {fastest.name} at "
+            f"{fastest.recording.sample_rate_hz:.0f} Hz, which give different measures. Calibrate one rate at a time.",
         )
 
 

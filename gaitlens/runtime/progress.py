@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from gaitlens.bundles.known_devices import measure_alike
 from gaitlens.bundles.manifest import BundleId, LayoutSpec
 from gaitlens.errors import RefusalError
 from gaitlens.explain.wording import NOTICE
@@ -135,13 +136,15 @@ def track_progress(pipeline: Pipeline, walks: Iterable[Recording]) -> Progress:
     summary = _summarise(*compared[-1])
     if recordings[0].device != recordings[-1].device:
         summary += " These two come from different devices, which may be the cause of any change."
+    elif not measure_alike(recordings[0].sample_rate_hz, recordings[-1].sample_rate_hz):
+        summary += " These two were recorded at different rates, which may be the cause of any change."
     unvalidated = [note for visit in visits for note in visit.warnings if note.code == "device_not_validated"]
     return Progress(
         visits=visits,
         changes=sorted(changes, key=lambda change: change.measure not in _CORE_MEASURES),
         joint_tests=[test for _, test in compared],
         summary=summary,
-        warnings=mixed + unvalidated[:1],
+        warnings=mixed + _mixed_rates(recordings) + unvalidated[:1],
         healthy_ranges=results[-1].healthy_ranges,
         noise_method=noise_method(spec),
         bundle=pipeline.bundle.id,
@@ -158,6 +161,17 @@ def _mixed_devices(recordings: Sequence[Recording]) -> list[Note]:
         "Their total forces are compared, but a change may be the device's."
     )
     return [Note(code="mixed_devices", message=message)]
+
+
+def _mixed_rates(recordings: Sequence[Recording]) -> list[Note]:
+    slowest_hz, *_, fastest_hz = sorted(recording.sample_rate_hz for recording in recordings)
+    if measure_alike(slowest_hz, fastest_hz):
+        return []
+    message = (
+        f"The walks were recorded at {slowest_hz:.0f} to {fastest_hz:.0f} Hz. A low rate shortens the swing and adds "
+        "variability, so a change may be the rate's."
+    )
+    return [Note(code="mixed_rates", message=message)]
 
 
 def _assess_alike(pipeline: Pipeline, recordings: Sequence[Recording]) -> tuple[list[Assessment], LayoutSpec]:
@@ -219,7 +233,4 @@ def _summarise(changes: Sequence[Change], test: JointTest) -> str:
     if test.changed:
         moved = ", ".join(f"{change.label} went {change.direction}" for change in _worth_telling(changes))
         return f"From the first walk to the last, the gait changed by more than measurement noise: {moved}."
-    summary = "From the first walk to the last, the gait did not change by more than measurement noise."
-    if count := sum(change.exceeds_noise for change in changes):
-        summary += f" Taken singly, {count} of {len(changes)} measures passed their limit, which chance can explain."
-    return summary
+    return "From the first walk to the last, nothing changed by more than measurement noise, all measures considered."

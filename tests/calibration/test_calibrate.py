@@ -152,10 +152,12 @@ def test_a_control_who_stands_apart_is_named(pipeline, controls):
 
 def test_what_cannot_be_calibrated_is_refused(pipeline, controls):
     summed = examples_of([lab_walk("typical", 20).totals_only()])
+    slow = replace(controls[0], recording=replace(controls[0].recording, sample_rate_hz=25))
     first_format = load_pipeline(Path(__file__).parents[1] / "stored" / "v1" / "bundle")
     for parent, people, code in (
         (pipeline, controls[:9], "too_few_people"),
         (pipeline, controls + summed, "mixed_layouts"),
+        (pipeline, [*controls, slow], "mixed_rates"),
         (first_format, controls, "bundle_too_old"),
     ):
         with pytest.raises(RefusalError) as refusal:

@@ -47,3 +47,10 @@ def test_mixed_devices_are_named():
 def test_each_walk_needs_its_own_right_file():
     with pytest.raises(RefusalError, match="once for each walk"):
         gaitlens.progress([simulated(), simulated()], right_files=[simulated()])
+
+
+def test_a_change_of_rate_is_named(pipeline):
+    walk = gaitlens.read(simulated())
+    result = track_progress(pipeline, [walk, replace(walk, sample_rate_hz=25)])
+    assert "mixed_rates" in codes(result)
+    assert "different rates" in result.summary
