@@ -8,15 +8,16 @@ from rich.table import Table
 from gaitlens.bundles.manifest import Validation
 from gaitlens.bundles.model_card import MODEL_TITLES, ModelCard
 from gaitlens.cli.options import console
+from gaitlens.explain.factors import Factor
 from gaitlens.explain.filters import Filter
 from gaitlens.explain.ranking import Leading, leading
-from gaitlens.explain.rules import Rule, quantity, quantity_range
-from gaitlens.explain.wording import percent, updated_odds
+from gaitlens.explain.rules import Rule, quantity
+from gaitlens.explain.wording import either_stage, percent, updated_odds
 from gaitlens.report import phrases
 from gaitlens.report.courses import courses
 from gaitlens.report.measure_rows import MeasureRow, measure_groups, measure_text
 from gaitlens.runtime.movement import Activity, ImuResult, Phases
-from gaitlens.runtime.progress import Progress
+from gaitlens.runtime.progress import Change, JointTest, Progress
 from gaitlens.runtime.results import Assessment, Diagnosis, ModelDiagnosis, Severity
 from gaitlens.schema import Note
 
@@ -66,10 +67,9 @@ def _odds_and_stage(diagnosis: Diagnosis, severity: Severity | None) -> None:
             after = " " + updated_odds(diagnosis.pretest_probability, diagnosis.posttest_probability)
         console.print(f"Likelihood ratio {quantity(diagnosis.likelihood_ratio, '')}.{after}")
     if severity and severity.stage is not None:
-        plausible = ", ".join(f"{stage:g}" for stage in severity.plausible_stages)
         stage = (
-            f"Hoehn and Yahr stage {severity.stage:g} "
-            f"(expected {severity.expected_stage:.1f}; not ruled out: {plausible})."
+            f"Hoehn and Yahr stage {either_stage(severity.plausible_stages)} "
+            f"(likeliest {severity.stage:g}; expected {severity.expected_stage:.1f})."
         )
         console.print(" ".join(filter(None, (stage, severity.plausible_note, severity.limits))))
     elif severity and diagnosis.probability is not None:
@@ -80,22 +80,21 @@ def _factors(title: str, diagnosis: Diagnosis) -> None:
     if not diagnosis.factors:
         return
     rows = [
-        (
-            factor.label,
-            f"{factor.log_odds:+z.2f}",
-            "".join(
-                f"{each.label} {quantity(each.value, each.unit)} ({quantity_range(*each.healthy_range, '')})"
-                for each in factor.measures[:1]
-            ),
-        )
-        for factor in diagnosis.factors
+        (factor.label, f"{factor.log_odds:+z.2f}", _standing_out(factor, diagnosis)) for factor in diagnosis.factors
     ]
-    table(f"{title} (+ is toward parkinsonian)", ("group", "log-odds", "stands out (healthy range)"), rows)
+    table(f"{title} (+ is toward parkinsonian)", ("group", "log-odds", "what stands out"), rows)
+
+
+def _standing_out(factor: Factor, diagnosis: Diagnosis) -> str:
+    if factor.clue:
+        return factor.clue.text
+    model = diagnosis.models.get(factor.key)
+    return "; ".join(phrases.pushing_places(model.filters or [], factor.log_odds)) if model else ""
 
 
 def _gait(result: Assessment) -> None:
     gait, similarity = result.gait, result.similarity
-    *both, left, right = measure_groups(gait, result.healthy_ranges).values()
+    *both, left, right = measure_groups(gait, result.healthy_ranges, result.warnings).values()
     table(
         f"Gait: {gait.strides} strides in {result.recording.duration_s:.0f} s",
         ("measure", "both feet", "healthy"),
@@ -172,7 +171,7 @@ def progress(result: Progress) -> None:
             course.first.value_text,
             course.last.value_text,
             course.last.healthy_text,
-            course.overall.direction.replace("none", "no") if course.overall else "",
+            _changed(course.overall, result.joint_tests[-1]),
         )
         for course in courses(result)
     ]
@@ -184,12 +183,19 @@ def progress(result: Progress) -> None:
             *(measure_text(value, change.unit) for value in (change.before, change.after)),
             measure_text(change.noise, change.unit, 1),
         )
-        for change in result.changes
-        if change.exceeds_noise
+        for change in result.real_changes()
     ]
     if steps:
         table("Changes beyond noise", ("visits", "measure", "before", "after", "noise"), steps)
-    console.print(f"\n{result.noise_method} {result.notice}", style="dim")
+    console.print(
+        f"\n{phrases.joint_test_text(result.joint_tests[-1])} {result.noise_method} {result.notice}", style="dim"
+    )
+
+
+def _changed(change: Change | None, test: JointTest) -> str:
+    if change is None:
+        return ""
+    return "no" if not change.exceeds_noise else change.direction if test.changed else "perhaps by chance"
 
 
 def activity(result: Activity) -> None:

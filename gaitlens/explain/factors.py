@@ -6,12 +6,14 @@ from typing import Literal
 
 from pydantic import Field
 
-from gaitlens.explain.rules import quantity, quantity_range
+from gaitlens.explain.clues import Clue, find_clue
 from gaitlens.explain.shapley import Shap
 from gaitlens.schema import Schema
 from gaitlens.signals.catalogue import BY_NAME, is_plain
 
 MEASURES_A_FACTOR = 3
+# In log-odds. A smaller push moves the probability by about a point at most, and is no reason.
+LEAST_PUSH = 0.05
 # A normal distribution's 5th and 95th percentiles lie this many deviations apart.
 _RANGE_DEVIATIONS = 3.29
 _MOST_DEVIATIONS = 4.0
@@ -25,13 +27,6 @@ class Standout(Schema):
     healthy_range: tuple[float, float] = Field(description="From the 5th to the 95th percentile of healthy people.")
     side: Literal["low", "high", "within"]
 
-    def in_words(self, log_odds: float) -> str:
-        """Plain "normal" would contradict a push toward parkinsonian, so there it says which half of the range."""
-        value, usual = quantity(self.value, self.unit), quantity_range(*self.healthy_range, self.unit)
-        half = "high-normal" if 2 * self.value > sum(self.healthy_range) else "low-normal"
-        level = self.side if self.side != "within" else half if log_odds > 0 else "normal"
-        return f"{self.label} is {level} at {value} (healthy {usual})"
-
 
 class Factor(Schema):
     key: str = Field(description="Its key in `shap.values`: a group of features, or a network.")
@@ -39,11 +34,11 @@ class Factor(Schema):
     log_odds: float = Field(description="Its Shapley value. Above 0 it pushes toward parkinsonian.")
     text: str
     measures: list[Standout] = Field(description="Those of the group that speak most for the side that it takes.")
+    clue: Clue | None = Field(None, description="Null if no measure that a reader can picture agrees with the push.")
 
     @property
     def evidence(self) -> str:
-        """Its label, with its most telling measure."""
-        return f"{self.label}, where {self.measures[0].in_words(self.log_odds)}" if self.measures else self.label
+        return f"{self.label}: this person {self.clue.text}" if self.clue else self.label
 
 
 def list_factors(
@@ -60,9 +55,13 @@ def list_factors(
     for key, log_odds in shap.largest(len(shap.values)):
         telling = _most_telling(groups.get(key, []), features, healthy_ranges, effects, log_odds > 0)
         measures = [_standout(name, features[name], healthy_ranges[name]) for name in telling]
-        text = f"{shap.labels[key]}: points to {'parkinsonian' if log_odds > 0 else 'typical'} gait"
-        text += f"; {measures[0].in_words(log_odds)}" if measures else ""
-        factors.append(Factor(key=key, label=shap.labels[key], log_odds=log_odds, text=text, measures=measures))
+        candidates = groups.get(key, []) if abs(log_odds) >= LEAST_PUSH else []
+        clue = find_clue(candidates, features, healthy_ranges, effects, log_odds > 0)
+        points = f"points to {'parkinsonian' if log_odds > 0 else 'typical'} gait"
+        text = f"{shap.labels[key]}: {f'{clue.text}, which ' if clue else ''}{points}"
+        factors.append(
+            Factor(key=key, label=shap.labels[key], log_odds=log_odds, text=text, measures=measures, clue=clue)
+        )
     return factors
 
 

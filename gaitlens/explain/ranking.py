@@ -38,3 +38,16 @@ def leading(parts: Sequence[Part], most: int, toward: int = 0) -> Leading[Part]:
         if covered >= _ENOUGH:
             break
     return Leading(shown, len(parts), covered, sum(push for push, _ in ranked[len(shown) :]))
+
+
+def leading_places(filters: Sequence[Filter], push: float) -> list[Filter]:
+    """For each sensor whose filters together push the way of `push`, hardest first, the filter that does most of it."""
+
+    def share(each: Filter) -> float:
+        return push * (each.contribution or 0)
+
+    by_sensor: dict[int, list[Filter]] = {}
+    for each in filters:
+        by_sensor.setdefault(each.sensor, []).append(each)
+    ranked = sorted(by_sensor.values(), key=lambda own: -sum(map(share, own)))
+    return [max(own, key=share) for own in ranked if sum(map(share, own)) > 0]

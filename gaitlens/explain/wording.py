@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from gaitlens.explain.factors import Factor
+from gaitlens.explain.clues import THAN_HEALTHY
+from gaitlens.explain.factors import LEAST_PUSH, Factor
 
 NOTICE = "For research use. Not a diagnosis."
 PRIOR = (
@@ -23,6 +24,7 @@ FINDINGS = {
     "typical": "This gait looks typical",
     "inconclusive": "The result is inconclusive",
 }
+_STEADY_AND_EVEN = ("timing_variability", "timing_asymmetry")
 
 
 def percent(probability: float) -> str:
@@ -48,23 +50,40 @@ def summarise(
 ) -> str:
     """The finding, what it rests on, and what else a reader should weigh."""
     finding = f"{FINDINGS[label]}: the probability of parkinsonian gait is {percent(probability)} at even prior odds."
-    supporting = main_factors(factors, probability)
-    opposing = main_factors(factors, 0.0 if probability >= 0.5 else 1.0)
-    if reasons and supporting and opposing:
-        ill, well = sorted([supporting[0], opposing[0]], key=lambda factor: -factor.log_odds)
-        split = f"Pointing to parkinsonian gait is the {ill.evidence}; pointing to typical gait is the {well.label}."
-        return f"{finding} {split} {reasons[0]}"
+    toward = 1 if probability >= 0.5 else -1
+    supporting, opposing = ([factor for factor in factors if side * factor.log_odds > 0] for side in (toward, -toward))
     if not supporting:
         agreeing = sum((vote >= 0.5) == (probability >= 0.5) for vote in votes)
         tally = f"{agreeing} of the {len(votes)} voting models {'leans' if agreeing == 1 else 'lean'} the same way."
         return f"{finding} {reasons[0] if reasons else tally}"
+    main = f"The main reason is the {supporting[0].evidence}."
     if reasons:
-        last = reasons[0]
-    elif opposing and (len(supporting) == 1 or abs(opposing[0].log_odds) > abs(supporting[1].log_odds)):
-        last = f"Pointing the other way is the {opposing[0].evidence}."
-    else:
-        last = f"Next comes the {supporting[1].evidence}." if len(supporting) > 1 else "Nothing points the other way."
-    return f"{finding} The main reason is the {supporting[0].evidence}. {last}"
+        one, other = _clues(supporting), _clues(opposing)
+        return f"{finding} {f'This person {one[0]}, but {other[0]}.' if one and other else main} {reasons[0]}"
+    further = supporting[1:]
+    if label == "typical":
+        further.sort(key=lambda factor: factor.key not in _STEADY_AND_EVEN)
+    runner_up = max([LEAST_PUSH, *(abs(factor.log_odds) for factor in further)])
+    against = opposing[0] if opposing and abs(opposing[0].log_odds) > runner_up else None
+    return f"{finding} {main} {_further_reasons(further, against, also=supporting[0].clue is not None)}".rstrip()
+
+
+def _further_reasons(supporting: Sequence[Factor], against: Factor | None, also: bool) -> str:
+    clues = _clues(supporting)[: 1 if against else 2]
+    if not clues:
+        if against:
+            return f"Pointing the other way is the {against.evidence}."
+        return f"Next comes the {supporting[0].label}." if supporting else ""
+    listed = " and ".join(clues)
+    # The sentence before has said with whom the walk is compared.
+    sentence = f"This person also {listed.replace(THAN_HEALTHY, '')}" if also else f"This person {listed}"
+    if against is None:
+        return f"{sentence}."
+    return f"{sentence}, but {against.clue.text if against.clue else f'the {against.label} points the other way'}."
+
+
+def _clues(factors: Sequence[Factor]) -> list[str]:
+    return [factor.clue.text for factor in factors if factor.clue]
 
 
 def summarise_unlabelled(stride_time_s: float, cadence_steps_per_min: float, swing_pct: float, cure: str) -> str:

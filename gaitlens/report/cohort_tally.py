@@ -59,7 +59,7 @@ class Tally:
     """Only a probability on a validated device is counted, and only the explanation of a label."""
 
     def __init__(self, files: Iterable[CohortFile], trained_on: Collection[str]) -> None:
-        self.outcomes, self.devices, self.stages = Counter[str](), Counter[str](), Counter[float]()
+        self.outcomes, self.devices, self.stages = Counter[str](), Counter[str](), Counter[tuple[float, ...]]()
         self.refusals, self.warnings = Causes(), Causes()
         self.probabilities = _values()
         self.measures: dict[str, Measure] = defaultdict(Measure)
@@ -82,8 +82,8 @@ class Tally:
         self.bundle = file.bundle
         self.devices[file.device] += 1
         self.warnings.add(file.name, file.warnings)
-        if file.stage is not None:
-            self.stages[file.stage] += 1
+        if file.plausible_stages:
+            self.stages[tuple(file.plausible_stages)] += 1
         for name, value in file.measures.items():
             measure = self.measures[name]
             measure.values[kind].append(value)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gaitlens.report.measure_rows import MeasureRow
-from gaitlens.runtime.progress import MEASURES, Change, Progress
+from gaitlens.runtime.progress import MEASURES, Change, Progress, Visit
 from gaitlens.signals.measures import GAIT_MEASURES
 
 
@@ -17,14 +17,15 @@ class Course:
     values: list[float | None]
     healthy: tuple[float, float] | None
     changes: list[Change]
+    visits: list[Visit]
 
     @property
     def first(self) -> MeasureRow:
-        return MeasureRow(self.name, self.label, self.unit, self.values[0], self.healthy)
+        return MeasureRow(self.name, self.label, self.unit, self.values[0], self.healthy, self.visits[0].warnings)
 
     @property
     def last(self) -> MeasureRow:
-        return MeasureRow(self.name, self.label, self.unit, self.values[-1], self.healthy)
+        return MeasureRow(self.name, self.label, self.unit, self.values[-1], self.healthy, self.visits[-1].warnings)
 
     @property
     def overall(self) -> Change | None:
@@ -46,6 +47,7 @@ def courses(progress: Progress) -> list[Course]:
             ],
             progress.healthy_ranges.get(name),
             [change for change in progress.changes if change.measure == name],
+            progress.visits,
         )
         for name, (label, unit) in named.items()
     ]

@@ -106,6 +106,11 @@ class Plot:
             f'<path d="{_SHAPES[shape]}" fill="{colour}" stroke="#fff"/></svg>'
         )
 
+    def badge(self, x: float, y: float, number: int, filled: bool) -> None:
+        self._overlay.append(
+            f'<svg x="{self._across(x)}" y="{self._down(y)}" overflow="visible">{badge(number, filled)}</svg>'
+        )
+
     def text(
         self, x: float, y: float, text: str, anchor: Anchor = "middle", shift_px: Span = (0, 0), look: str = ""
     ) -> None:
@@ -170,6 +175,11 @@ class Plot:
 
     def _down(self, y: float) -> float:
         return round(float(self._above_px + self._height_px * (self.y[1] - y) / (self.y[1] - self.y[0])), 1)
+
+
+def badge(number: int, filled: bool) -> str:
+    """A reason's number, around the origin. Toward parkinsonian it is filled, which grey paper shows too."""
+    return f'<g class="badge{" filled" if filled else ""}"><circle r="8.5"/><text y="4">{number}</text></g>'
 
 
 def legend(*keys: tuple[str, Shape, str]) -> Markup:

@@ -1,27 +1,31 @@
 """The gait measures as rows to print, in the report and in the terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from gaitlens.reading.recording import FEET
 from gaitlens.runtime.gait import Gait
+from gaitlens.schema import Note
 from gaitlens.signals.measures import GAIT_MEASURES
 
 _PACE, _STEADINESS = "Pace and phases", "Steadiness"
 _STEADINESS_MARKS = ("_cv_", "asymmetry", "coordination")
 _DECIMALS = {"s": 2, "%": 1, "steps/min": 0, "": 2}
 _SHORT_UNITS = {"%": "%", "": "", "steps/min": "/min"}
+# With these warnings, what compares the feet's timing is withheld.
+_FEET_NOT_COMPARED = ("feet_out_of_step", "feet_aligned")
 
 
 @dataclass(frozen=True)
 class MeasureRow:
-    """`value` is None if the walk has too few strides, and `healthy` if the bundle has no range."""
+    """`value` is None if the walk cannot give it, and `healthy` if the bundle has no range."""
 
     name: str
     label: str
     unit: str
     value: float | None
     healthy: tuple[float, float] | None
+    warnings: Sequence[Note] = ()
 
     @property
     def side(self) -> str:
@@ -32,7 +36,9 @@ class MeasureRow:
 
     @property
     def value_text(self) -> str:
-        return "too few strides" if self.value is None else measure_text(self.value, self.unit, self._more_decimals)
+        if self.value is not None:
+            return measure_text(self.value, self.unit, self._more_decimals)
+        return "not measured" if any(each.code in _FEET_NOT_COMPARED for each in self.warnings) else "too few strides"
 
     @property
     def healthy_text(self) -> str:
@@ -58,7 +64,9 @@ def _number(value: float, unit: str, more_decimals: int) -> str:
     return f"{value:.{_DECIMALS.get(unit, 2) + more_decimals}f}"
 
 
-def measure_groups(gait: Gait, healthy_ranges: Mapping[str, tuple[float, float]]) -> dict[str, list[MeasureRow]]:
+def measure_groups(
+    gait: Gait, healthy_ranges: Mapping[str, tuple[float, float]], warnings: Sequence[Note] = ()
+) -> dict[str, list[MeasureRow]]:
     """Every measure once, under a title. The two feet's groups come last, and list their measures in one order."""
     groups: dict[str, list[MeasureRow]] = {_PACE: [], _STEADINESS: []}
     for name, measure in GAIT_MEASURES.items():
@@ -66,6 +74,6 @@ def measure_groups(gait: Gait, healthy_ranges: Mapping[str, tuple[float, float]]
         for foot in FEET:
             if f"_{foot}_" in name:
                 label, title = label.removeprefix(f"{foot} "), f"{foot.capitalize()} foot"
-        row = MeasureRow(name, label, measure.unit, getattr(gait, name), healthy_ranges.get(name))
+        row = MeasureRow(name, label, measure.unit, getattr(gait, name), healthy_ranges.get(name), warnings)
         groups.setdefault(title, []).append(row)
     return groups

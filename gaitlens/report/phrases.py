@@ -1,11 +1,14 @@
 """Wording that the report and the terminal share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from gaitlens.bundles.manifest import DeviceCalibration
-from gaitlens.runtime.progress import Progress, Visit
+from gaitlens.explain.filters import Filter
+from gaitlens.explain.ranking import leading_places
+from gaitlens.runtime.progress import JointTest, Progress, Visit
 
 PROVISIONAL = "On a device that the models have not seen, a healthy walk can score high."
+_MOST_PLACES = 3
 
 
 def sentence(text: str) -> str:
@@ -26,8 +29,20 @@ def calibration_text(calibration: DeviceCalibration) -> str:
     return f"Calibrated on {calibration.controls} healthy people wearing the device \u201c{calibration.device}\u201d."
 
 
+def pushing_places(filters: Sequence[Filter], push: float) -> list[str]:
+    return [
+        f"{each.place}, most at {each.low_hz:.1f} to {each.high_hz:.1f} Hz"
+        for each in leading_places(filters, push)[:_MOST_PLACES]
+    ]
+
+
 def visit_finding(visit: Visit) -> str:
     return visit.label if visit.device_validated else "device not validated"
+
+
+def joint_test_text(test: JointTest) -> str:
+    chance = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.2g}"
+    return f"A change counts only if the measures together pass a 5% test ({chance} here) and one passes its own limit."
 
 
 def progress_warnings(progress: Progress) -> list[str]:

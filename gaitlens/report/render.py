@@ -9,11 +9,13 @@ from markupsafe import Markup
 from gaitlens.bundles.model_card import MODEL_TITLES
 from gaitlens.explain.ranking import leading
 from gaitlens.explain.rules import quantity, quantity_range
-from gaitlens.explain.wording import FINDINGS, percent, updated_odds
+from gaitlens.explain.soles import soles_of
+from gaitlens.explain.wording import FINDINGS, either_stage, percent, updated_odds
 from gaitlens.report import phrases
 from gaitlens.report.courses import courses
-from gaitlens.report.figures import bars, explanation_figures, gait_figures
+from gaitlens.report.figures import bars, explanation_figures, gait_figures, sole_figures
 from gaitlens.report.measure_rows import measure_groups, measure_text
+from gaitlens.report.reasons import main_reasons
 from gaitlens.runtime.pipeline import Assessed
 from gaitlens.runtime.progress import Progress
 from gaitlens.signals.catalogue import BY_NAME
@@ -21,6 +23,8 @@ from gaitlens.signals.measures import GAIT_MEASURES
 
 TEMPLATES = Path(__file__).parent / "templates"
 _UNVALIDATED = "Inconclusive on this device: gait measures only"
+# In a table, a file's name of up to this many characters stays on one line.
+_LONGEST_UNBROKEN = 28
 _FLAGS = {
     side: Markup('<span class="flag" role="img" aria-label="{}">{}</span>').format(side, sign)
     for side, sign in (("low", "\u25bc"), ("high", "\u25b2"))
@@ -47,6 +51,7 @@ _ENVIRONMENT.filters.update(
     sentence=phrases.sentence,
     flag=lambda side: _FLAGS.get(side, ""),
 )
+_ENVIRONMENT.tests.update(long=lambda name: len(name) > _LONGEST_UNBROKEN)
 _ENVIRONMENT.globals.update(
     FEATURES=BY_NAME,
     FINDINGS=FINDINGS,
@@ -54,8 +59,10 @@ _ENVIRONMENT.globals.update(
     TITLES=MODEL_TITLES,
     bars=bars,
     gait=gait_figures,
+    sole=sole_figures,
     why=explanation_figures,
     phrases=phrases,
+    either_stage=either_stage,
     leading=leading,
     measure_groups=measure_groups,
     measure_text=measure_text,
@@ -77,6 +84,8 @@ def assessment_view(assessed: Assessed, name: str) -> str:
         heading=finding if result.device_validated else _UNVALIDATED,
         summary=phrases.sentence(summary),
         walk=assessed.walk,
+        soles=soles_of(assessed.walk) if assessed.walk.layout == "sensors16" else [],
+        reasons=main_reasons(diagnosis, assessed.walk),
         start_s=result.recording.start_s,
         spec=assessed.spec,
         name=_readable(name),

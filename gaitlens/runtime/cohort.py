@@ -30,7 +30,7 @@ class CohortFile(Schema):
     device: str = ""
     device_validated: bool = False
     calibrated: bool = False
-    stage: float | None = None
+    plausible_stages: list[float] = []
     warnings: list[Note] = []
     measures: dict[str, float] = {}
     healthy_ranges: dict[str, tuple[float, float]] = {}
@@ -74,7 +74,7 @@ def summarise(name: str, outcome: Assessed | RefusalError) -> CohortFile:
         device=result.recording.device,
         device_validated=result.device_validated,
         calibrated=result.calibration is not None,
-        stage=result.severity.stage if result.severity else None,
+        plausible_stages=result.severity.plausible_stages if result.severity else [],
         warnings=result.warnings,
         measures={measure: gait[measure] for measure in MAIN_MEASURES if gait[measure] is not None},
         healthy_ranges={measure: span for measure, span in result.healthy_ranges.items() if measure in MAIN_MEASURES},

@@ -6,13 +6,13 @@ import numpy as np
 
 from gaitlens.bundles.manifest import CLASSES, STAGES, HealthyReference, LayoutSpec
 from gaitlens.explain import wording
+from gaitlens.explain.clues import figure_of, phrase_of
 from gaitlens.explain.factors import Factor
-from gaitlens.explain.rules import quantity, quantity_range
 from gaitlens.models.similarity import similarity, walk_granules
 from gaitlens.reading.recording import FEET, Remark
 from gaitlens.runtime.consensus import Verdict
 from gaitlens.runtime.results import Diagnosis, Label, ModelDiagnosis, ModelSeverity, Severity, Similarity
-from gaitlens.signals.catalogue import BY_NAME
+from gaitlens.signals.catalogue import BY_NAME, GROUP_LABELS
 from gaitlens.signals.measures import GAIT_MEASURES
 from gaitlens.signals.walk import Walk
 
@@ -54,12 +54,15 @@ def find_novelty(features: Mapping[str, float], spec: LayoutSpec) -> tuple[list[
     if excess.sum() <= known.threshold:
         return [], []
     furthest = [i for i in np.argsort(-excess)[:_MOST_OUT_OF_RANGE] if excess[i] > 0]
-    examples = [
-        f"{(feature := BY_NAME[spec.features[i]]).label} is {quantity(features[feature.name], feature.unit)} "
-        f"(seen: {quantity_range(known.low[i], known.high[i], feature.unit)})"
-        for i in furthest[:3]
-    ]
-    message = f"This walk is unlike those that the models were trained on: {'; '.join(examples)}."
+    # Each group once, with a figure where one of its measures can be pictured.
+    examples: dict[str, str] = {}
+    for i in furthest:
+        name = spec.features[i]
+        group = GROUP_LABELS[BY_NAME[name].group]
+        if not examples.setdefault(group, "") and phrase_of(name):
+            examples[group] = f" ({figure_of(name, features[name], (known.low[i], known.high[i]), 'seen')})"
+    named = " and the ".join(group + figure for group, figure in list(examples.items())[:2])
+    message = f"This walk is unlike those that the models were trained on, above all in the {named}."
     return [spec.features[i] for i in furthest], [Remark("unlike_training", message)]
 
 

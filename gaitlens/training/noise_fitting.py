@@ -72,7 +72,7 @@ def _repeats(people: Sequence[Sequence[Shift]], noise: Noise) -> Repeats:
         variance = (shift.change / noise.unsteadiness(shift)) ** 2 - noise.sampling_sd(shift) ** 2
         unexplained[shift.measure].append(variance)
     between_walks = {
-        name: float(np.sqrt(max(np.mean(variances), 0)))
+        name: max(float(np.mean(variances)), 0) ** 0.5
         for name, variances in unexplained.items()
         if 2 * len(variances) > len(people)
     }

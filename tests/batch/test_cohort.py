@@ -120,7 +120,7 @@ def test_the_training_set_and_an_age_gap_are_named(made):
 
 def test_a_provisional_probability_is_no_finding(made):
     cure = Note(code="device_not_validated", message="Calibrate it.")
-    foreign = {"label": "inconclusive", "stage": None, "device_validated": False, "warnings": [cure]}
+    foreign = {"label": "inconclusive", "plausible_stages": [], "device_validated": False, "warnings": [cure]}
     files = [made("p", probability=0.97, **foreign), made("c", probability=0.87, **foreign)]
     people = {"p": Person("P", True), "c": Person("C", False)}
     check = checked(files, people)

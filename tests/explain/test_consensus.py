@@ -52,7 +52,7 @@ def test_a_measure_stands_out_only_on_the_side_where_patients_lie():
     values = Shap(explains="log_odds", base_value=0, output=1, values={"rhythm": 1}, labels={"rhythm": "rhythm"})
     ranges, effects = {"swing_pct": (35, 40), "stride_time_s": (1, 1.2)}, {"swing_pct": -1, "stride_time_s": 0.5}
     [factor] = list_factors(values, {"swing_pct": 34, "stride_time_s": 0.7}, ranges, effects)
-    assert factor.text.endswith("is low at 34% (healthy 35.0 to 40.0%)")
+    assert factor.measures[0].name == factor.clue.name == "swing_pct"
 
 
 def test_a_plain_measure_is_named_before_an_obscure_one():
@@ -61,9 +61,3 @@ def test_a_plain_measure_is_named_before_an_obscure_one():
     measured = dict(zip(names, (9, 2), strict=True))
     [factor] = list_factors(values, measured, dict.fromkeys(names, (0, 1)), dict.fromkeys(names, 1))
     assert [each.name for each in factor.measures] == names[::-1]
-
-
-@pytest.mark.parametrize(("log_odds", "level"), [(1, "is low-normal"), (-1, "is normal")])
-def test_a_measure_within_its_range_does_not_contradict_its_push(log_odds, level):
-    values = Shap(explains="log_odds", base_value=0, output=1, values={"rhythm": log_odds}, labels={"rhythm": "rhythm"})
-    assert level in list_factors(values, {"swing_pct": 35.5}, {"swing_pct": (35, 40)}, {"swing_pct": -1})[0].text

@@ -12,7 +12,7 @@ def test_detail_is_folded_on_screen_printed_on_paper_and_fits_a_phone_when_open(
     path = tmp_path / "report.html"
     path.write_text(render.document(render.assessment_view(pipeline.assess(read(simulated())), "walk")), "utf-8")
     with visiting(browser, path.as_uri()) as page:
-        details = [page.locator(each).first for each in ("#it2_fnn .rule", ".sole", ".definitions dl")]
+        details = [page.locator(each).first for each in ("#it2_fnn .rule", ".foot .sole", ".definitions dl")]
         assert [each.evaluate("(element) => element.checkVisibility()") for each in details] == [False] * 3
         page.emulate_media(media="print")
         assert [each.evaluate("(element) => element.checkVisibility()") for each in details] == [True] * 3

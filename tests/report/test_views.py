@@ -14,7 +14,7 @@ from gaitlens.bundles.model_card import model_card
 from gaitlens.cli import printing
 from gaitlens.cli.options import console
 from gaitlens.explain.ranking import leading
-from gaitlens.explain.rules import Rule, quantity
+from gaitlens.explain.rules import Rule
 from gaitlens.explain.wording import percent, why_plausible
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import read
@@ -73,7 +73,7 @@ def test_the_first_section_explains_the_answer_and_no_single_model(assessed):
     for row, factor in zip(map(words, rows), diagnosis.factors, strict=True):
         assert row.lower().startswith(factor.label.lower())
         assert float(re.search(r"[+\u2212]\d+\.\d\d", row)[0].replace("\u2212", "-")) == round(factor.log_odds, 2)
-        assert all(quantity(measure.value, measure.unit) in row for measure in factor.measures[:1])
+        assert factor.clue is None or factor.clue.text[1:] in row
     assert "IT2" not in first
 
 
@@ -120,7 +120,8 @@ def test_an_unlikely_stage_that_stays_in_says_why(assessed):
     )
     for text in both(changed(assessed, severity=severity)):
         assert note in text
-        assert re.search("[Ee]xpected (stage )?2.2", text)
+        assert re.search("[Ee]xpected (stage of )?2.2", text)
+        assert re.search(r"Yahr stage (Stage )?2, 2\.5 or 3\b", text)
 
 
 def test_rules_are_ranked_by_contribution_either_way():
@@ -143,7 +144,8 @@ def test_the_filter_that_contributes_most_comes_first(assessed):
     result = changed(assessed, diagnosis=diagnosis.model_copy(update={"models": models}))
     assert "healthy range 0.25 to 0.75" in shown(result)
     for text in both(result):
-        assert re.findall(r"([\d.]+)(?:\u2013| to )[\d.]+ Hz", text) == ["33.3"]
+        assert re.findall(r"([\d.]+)(?:\u2013| to )[\d.]+ Hz", re.sub("most at [^H]+", "", text)) == ["33.3"]
+        assert f"{filters[-1].place}, most at 33.3" in text.lower()
 
 
 @pytest.mark.parametrize("bundle", [None, ROOT / "tests" / "stored" / "v1" / "bundle"], ids=["default", "format 1"])

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from markupsafe import Markup
 
-from gaitlens.report.drawing import INK, MUTED, PALE_GREY, PALE_TYPICAL, PARKINSONIAN, TYPICAL, Plot, Span
+from gaitlens.report.drawing import INK, MUTED, PALE_GREY, PALE_TYPICAL, PARKINSONIAN, TYPICAL, Plot, Span, badge
+from gaitlens.report.reasons import Reason
 
 _HEIGHT_PX = 18
 _THIN = (0.44, 0.56)
@@ -40,3 +41,8 @@ def range_bar(value: float, healthy: Span) -> Markup:
     else:
         plot.mark(plot.x[place > 0], 0.5, "beyond right" if place > 0 else "beyond left", INK)
     return plot.svg(None)
+
+
+def reason_badge(reason: Reason) -> Markup:
+    drawn = badge(reason.number, reason.parkinsonian)
+    return Markup(f'<svg class="numbered" viewBox="-10 -10 20 20" aria-hidden="true">{drawn}</svg>')

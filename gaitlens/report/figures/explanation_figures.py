@@ -1,6 +1,6 @@
 """Figures of why: the probability, a rule's fuzzy sets, and the filters' energies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,14 +9,12 @@ from markupsafe import Markup
 from gaitlens.explain.filters import Filter
 from gaitlens.explain.rules import Rule, RuleBase, quantity
 from gaitlens.explain.wording import percent
-from gaitlens.reading.recording import SENSOR_PLACES
 from gaitlens.report import drawing
 from gaitlens.report.drawing import INK, PALE_GREY, PALE_PARKINSONIAN, PALE_TYPICAL, PARKINSONIAN, TYPICAL, Plot, Span
 from gaitlens.signals.catalogue import BY_NAME
 
 # The share of the scale that a zone's name needs on a phone.
 _NAMED_ZONE = 0.22
-_DEEPEST_DB = 10
 
 
 def probability_scale(probability: float, zone: Span) -> Markup:
@@ -28,6 +26,8 @@ def probability_scale(probability: float, zone: Span) -> Markup:
     )
     for _, low, high, colour in zones:
         plot.bar(low, high, colour)
+    for edge in zone:
+        plot.rule(edge, drawing.AXIS)
     for name, low, high, _ in zones:
         # Where a zone is narrow, the outer names reach into the next one.
         if name == "typical":
@@ -74,32 +74,6 @@ def fuzzy_sets(rule: Rule, base: RuleBase, values: Mapping[str, float]) -> list[
         plot.rule(min(max(value, low), high), PARKINSONIAN if weakest else INK, 2.5)
         sets.append(FuzzySet(f"{feature.label}: {quantity(value, feature.unit)}", weakest, plot.svg(None)))
     return sets
-
-
-@dataclass(frozen=True)
-class Sensor:
-    """Its place on the sole, from -1 (inner) to 1 and from 0 (heel) to 1; `depth` runs from -1 (blue) to 1."""
-
-    number: int
-    across: float
-    along: float
-    depth: float
-
-
-def sensors(filters: Sequence[Filter]) -> list[Sensor]:
-    """By their filters' summed contribution or, where the bundle gives none, by energy against the healthy."""
-    sums = np.zeros((len(SENSOR_PLACES), 3))
-    for each in filters:
-        sums[each.sensor - 1] += each.contribution or 0, each.energy, each.healthy_energy
-    pushes, energies, healthy = sums.T
-    if filters[0].contribution is None:
-        depths = 10 * np.log10((energies + 1e-12) / (healthy + 1e-12)) / _DEEPEST_DB
-    else:
-        depths = pushes / max(np.abs(pushes).max(), 1e-12)
-    return [
-        Sensor(number, across, along, depth)
-        for number, ((_, across, along), depth) in enumerate(zip(SENSOR_PLACES, depths.clip(-1, 1), strict=True), 1)
-    ]
 
 
 def energy_bar(band: Filter) -> Markup:

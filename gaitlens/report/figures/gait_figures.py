@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from markupsafe import Markup
 
+from gaitlens.arrays import Floats
 from gaitlens.reading.recording import FEET, RATE_HZ
 from gaitlens.report.drawing import (
     AMBER,
@@ -18,15 +19,20 @@ from gaitlens.report.drawing import (
     Span,
     legend,
     padded,
+    round_ticks,
 )
-from gaitlens.runtime.progress import Change
+from gaitlens.report.reasons import Reason
+from gaitlens.runtime.progress import Change, JointTest
 from gaitlens.signals.walk import CYCLE_POINTS, Walk
 
+_CYCLE_PCT = np.arange(CYCLE_POINTS) + 0.5
 _CLOSE_UP_S = 20
 # Beyond this the strides are too narrow for a line between them.
 _PARTED_STRIDES_S = 200
+_CURVE_PX, _LANE_PX = 170, 19
 
 CYCLE_LEGEND = legend(("This walk", "line", INK), ("Healthy range", "box", PALE_TYPICAL))
+FEET_LEGEND = legend(("Left", "line", INK), ("Right", "dashes", INK), ("Healthy range", "box", PALE_TYPICAL))
 TRACE_LEGEND = legend(
     ("Left", "line", INK), ("Right", "dashes", AMBER), ("Stride used", "box", TYPICAL), ("Stride left out", "box", GREY)
 )
@@ -39,18 +45,42 @@ VISITS_LEGEND = legend(
 
 def mean_cycles(walk: Walk, band_bw: Sequence[Sequence[float]]) -> dict[str, Markup]:
     """By foot, on one scale."""
-    totals = walk.totals_only()
-    cycles_bw = {name: totals.cycles_bw(foot)[0].mean(axis=1) for foot, name in enumerate(FEET)}
-    top_bw = 1.05 * max(*band_bw[2], *(cycle.max() for cycle in cycles_bw.values()))
-    cycle_pct, plots = np.arange(CYCLE_POINTS) + 0.5, {}
+    (cycles_bw, top_bw), plots = _mean_cycles_bw(walk, band_bw), {}
     for name, cycle_bw in cycles_bw.items():
         plot = Plot((0, 100), (0, top_bw), 170, above_px=6)
-        plot.band(cycle_pct, band_bw[0], band_bw[2], PALE_TYPICAL)
-        plot.line(cycle_pct, cycle_bw, INK, 2.5)
+        plot.band(_CYCLE_PCT, band_bw[0], band_bw[2], PALE_TYPICAL)
+        plot.line(_CYCLE_PCT, cycle_bw, INK, 2.5)
         plot.x_axis(ticks={})
         plot.y_axis("Force (body weights)")
         plots[name] = plot.svg(f"The {name} foot's mean gait cycle over the healthy range")
     return plots
+
+
+def marked_cycle(
+    walk: Walk, band_bw: Sequence[Sequence[float]], stance_pct: float, reasons: Sequence[Reason]
+) -> Markup:
+    """Both feet's mean cycle, with a lane over it for the moment of each reason."""
+    cycles_bw, top_bw = _mean_cycles_bw(walk, band_bw)
+    lane_bw = top_bw * _LANE_PX / _CURVE_PX
+    plot = Plot((0, 100), (0, top_bw + len(reasons) * lane_bw), _CURVE_PX + len(reasons) * _LANE_PX, above_px=2)
+    plot.band(_CYCLE_PCT, band_bw[0], band_bw[2], PALE_TYPICAL)
+    for reason in reasons:
+        (start_pct, end_pct), level_bw = reason.cycle_pct(stance_pct), plot.y[1] - (reason.number - 0.5) * lane_bw
+        plot.line([start_pct, start_pct, end_pct, end_pct], [0, level_bw, level_bw, 0], reason.colour, 0.8, dashed=True)
+        plot.bar(start_pct, end_pct, reason.colour, (level_bw - lane_bw / 10, level_bw + lane_bw / 10))
+        plot.badge((start_pct + end_pct) / 2, level_bw, reason.number, reason.parkinsonian)
+    plot.line(_CYCLE_PCT, cycles_bw["left"], INK, 2.2)
+    plot.line(_CYCLE_PCT, cycles_bw["right"], INK, 2.2, dashed=True)
+    plot.x_axis(ticks={0: "Heel strike", stance_pct: "Toe-off", 100: ""})
+    plot.y_axis("Force (body weights)", round_ticks((0, top_bw), 4))
+    return plot.svg("Each foot's mean force from one heel strike to the next, over the healthy range")
+
+
+def _mean_cycles_bw(walk: Walk, band_bw: Sequence[Sequence[float]]) -> tuple[dict[str, Floats], float]:
+    """By foot, and a height that holds them and the band."""
+    totals = walk.totals_only()
+    cycles_bw = {name: totals.cycles_bw(foot)[0].mean(axis=1) for foot, name in enumerate(FEET)}
+    return cycles_bw, 1.05 * max(*band_bw[2], *(cycle.max() for cycle in cycles_bw.values()))
 
 
 def similarity_by_part(scores: Sequence[float]) -> Markup:
@@ -93,7 +123,9 @@ def stride_strip(walk: Walk, start_s: float) -> Markup:
     return plot.svg("When the strides used and those left out were taken")
 
 
-def visits(values: Sequence[float | None], changes: Sequence[Change], healthy: Span | None) -> Markup:
+def visits(
+    values: Sequence[float | None], changes: Sequence[Change], tests: Sequence[JointTest], healthy: Span | None
+) -> Markup:
     """One measure at each visit. It needs a value at one visit at least."""
     numbers, levels = np.arange(1, len(values) + 1), np.array(values, dtype=float)
     steps = [change for change in changes if change.to_visit == change.from_visit + 1]
@@ -107,7 +139,8 @@ def visits(values: Sequence[float | None], changes: Sequence[Change], healthy: S
     plot.line(numbers, levels, INK)
     plot.x_axis("Visit", {number: str(number) for number in numbers[:: len(values) // 8 + 1]})
     plot.y_axis()
-    beyond = {step.to_visit for step in steps if step.exceeds_noise}
+    changed = {(test.from_visit, test.to_visit) for test in tests if test.changed}
+    beyond = {step.to_visit for step in steps if step.exceeds_noise and (step.from_visit, step.to_visit) in changed}
     for number, value in enumerate(values, 1):
         if value is not None and number in beyond:
             plot.mark(number, value, "diamond", PARKINSONIAN)

@@ -1,0 +1,238 @@
+"""The measures that a reader can picture, in a clinician's words, and where and when in the stride to look."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from pydantic import Field
+
+from gaitlens.schema import Schema
+from gaitlens.signals.catalogue import BY_NAME
+
+Moment = Literal["first contact", "landing", "loading", "midstance", "push-off", "stance", "swing", "stride"]
+THAN_HEALTHY = " than healthy walkers do"
+# In a healthy range, this outer share on the patients' side speaks for them.
+_BORDERLINE = 0.25
+# In these groups a measure cannot be too far from the patients: steadier, or more even, is healthy too.
+_OPEN_ENDED = ("timing_variability", "force_variability", "timing_asymmetry", "force_asymmetry", "roll_over")
+
+
+class Clue(Schema):
+    """A measure that a reader can picture, and that lies on the side to which its group pushes."""
+
+    name: str = Field(description="The feature's.")
+    words: str = Field(description="Such as 'lands flatter than healthy walkers do'.")
+    figure: str = Field(description="Its value and healthy range, in words.")
+
+    @property
+    def text(self) -> str:
+        return f"{self.words} ({self.figure})"
+
+
+@dataclass(frozen=True)
+class Phrase:
+    """`toward` is 1 where patients lie above healthy people, and -1 below. `figure` has a place for the value.
+
+    `like` is empty for a measure that could reassure while a plainer one does not. `one_sided` is the stem of the
+    stride measure that tells which foot is meant.
+    """
+
+    toward: int
+    unlike: str
+    like: str
+    figure: str
+    moment: Moment
+    sensors: tuple[int, ...] = ()
+    on_path: bool = False
+    one_sided: str = ""
+
+
+def _path(unlike: str, like: str, figure: str, moment: Moment) -> Phrase:
+    return Phrase(1, unlike, like, figure, moment, on_path=True)
+
+
+def _load(toward: int, place: str, sensor: int) -> Phrase:
+    unlike = f"puts {'more' if toward > 0 else 'less'} weight on the {place}"
+    return Phrase(toward, unlike, f"loads the {place} as usual", "{} of the foot's load", "stance", (sensor,))
+
+
+_ALONG = "{} of the way from heel to toes"
+_VARIES = "varies by {}"
+_LANDING = _path("lands flatter", "lands heel first", f"the landing is centred {_ALONG}", "landing")
+_LOADING = _path("moves off the heel sooner", "rolls gradually off the heel", f"weight is then {_ALONG}", "loading")
+_HEEL = Phrase(
+    -1, "strikes more softly with the heel", "strikes firmly with the heel", "{} of body weight", "loading", (1, 2, 3)
+)
+_SWING = Phrase(
+    -1, "keeps the feet in the air for less time", "swings the legs fully", "swing is {} of the stride", "swing"
+)
+_SWINGS = Phrase(1, "swings the legs less steadily", "swings the legs steadily", f"swing time {_VARIES}", "swing")
+_ONE_SWING = replace(_SWINGS, unlike="swings one leg less steadily", like="", figure=f"one leg's swing time {_VARIES}")
+
+# Within a group, the first is the one to prefer. Only those on which patients clearly differ are here.
+_PHRASES = {
+    "swing_pct": _SWING,
+    "short_swing_pct": replace(
+        _SWING,
+        unlike="keeps one foot in the air for less time",
+        figure="the shorter swing is {} of the stride",
+        one_sided="swing",
+        like="",
+    ),
+    "stance_time_s": Phrase(1, "stays longer on each foot", "keeps a usual pace", "a stance takes {}", "stance"),
+    "stride_time_s": Phrase(1, "takes slower strides", "keeps a usual pace", "a stride takes {}", "stride"),
+    "swing_time_cv_pct": _SWINGS,
+    "stride_time_cv_pct": Phrase(
+        1, "keeps a less steady rhythm", "keeps a steady rhythm", f"stride time {_VARIES}", "stride"
+    ),
+    "long_swing_cv_pct": _ONE_SWING,
+    "short_swing_cv_pct": _ONE_SWING,
+    "swing_time_jitter_pct": replace(_SWINGS, like="", figure="one swing differs from the next by {}"),
+    "stride_time_jitter_pct": Phrase(
+        1, "keeps a less steady rhythm", "", "one stride differs from the next by {}", "stride"
+    ),
+    "dip_bw": Phrase(
+        -1,
+        "walks with less spring",
+        "walks with a spring",
+        "force dips by {} of body weight between its peaks",
+        "midstance",
+    ),
+    "first_peak_bw": Phrase(
+        -1, "takes the weight more gently", "takes the weight firmly", "a peak of {} of body weight", "loading"
+    ),
+    "loading_rate_bw_per_s": Phrase(
+        -1, "loads the foot more slowly", "loads the foot briskly", "{} body weights a second", "landing"
+    ),
+    "unloading_rate_bw_per_s": Phrase(
+        -1, "leaves the ground more slowly", "leaves the ground briskly", "{} body weights a second", "push-off"
+    ),
+    "heel_peak_bw": _HEEL,
+    "worse_heel_peak_bw": replace(
+        _HEEL,
+        unlike="strikes more softly with one heel",
+        figure="the softer heel takes {} of body weight",
+        one_sided="even_heel_peak",
+        like="",
+    ),
+    "load_share_1_pct": _load(-1, "back of the heel", 1),
+    "load_share_2_pct": _load(-1, "outer heel", 2),
+    "load_share_5_pct": _load(1, "inner midfoot", 5),
+    "load_share_7_pct": _load(1, "inner ball", 7),
+    "load_share_4_pct": _load(1, "outer midfoot", 4),
+    "forefoot_peak_bw": Phrase(
+        -1, "pushes off more weakly", "pushes off firmly", "the forefoot takes {} of body weight", "push-off", (6, 7, 8)
+    ),
+    "cop_forward_landing_pct": _LANDING,
+    "worse_landing_pct": replace(
+        _LANDING,
+        unlike="lands flatter on one foot",
+        figure=f"the flatter landing is centred {_ALONG}",
+        one_sided="cop_forward_landing",
+        like="",
+    ),
+    "cop_forward_loading_pct": _LOADING,
+    "worse_loading_pct": replace(
+        _LOADING,
+        unlike="moves off one heel sooner",
+        figure=f"the quicker foot's weight is then {_ALONG}",
+        one_sided="cop_forward_loading",
+        like="",
+    ),
+    "cop_contact_pct": replace(_LANDING, like="", figure=f"first contact is {_ALONG}", moment="first contact"),
+    "cop_length_pct": replace(
+        _path("rolls over less of the foot", "rolls from heel to toe", _ALONG, "stance"),
+        toward=-1,
+    ),
+    "heel_peak_sd_bw": replace(
+        _HEEL,
+        toward=1,
+        unlike="strikes less consistently with the heel",
+        like="strikes consistently with the heel",
+        figure=f"heel force {_VARIES} of body weight",
+    ),
+    "cop_forward_landing_sd_pct": _path(
+        "lands less consistently", "lands consistently", f"the landing {_VARIES} of the foot's length", "landing"
+    ),
+    "swing_asymmetry_pct": Phrase(
+        1,
+        "swings the two legs less evenly",
+        "swings both legs evenly",
+        "their swing times differ by {}",
+        "swing",
+    ),
+    "cop_forward_landing_diff_pct": _path(
+        "lands less evenly on the two feet",
+        "lands evenly on both feet",
+        "the landings differ by {} of the foot's length",
+        "landing",
+    ),
+    "cop_forward_loading_diff_pct": _path(
+        "rolls off the two heels less evenly",
+        "rolls evenly off both heels",
+        "the feet differ by {} of their length",
+        "loading",
+    ),
+    "heel_peak_diff_bw": replace(
+        _HEEL,
+        toward=1,
+        unlike="strikes less evenly with the two heels",
+        like="strikes evenly with both heels",
+        figure="they differ by {} of body weight",
+    ),
+    "first_peak_diff_bw": Phrase(
+        1,
+        "takes the weight less evenly on the two feet",
+        "takes the weight evenly on both feet",
+        "the peaks differ by {} of body weight",
+        "loading",
+    ),
+}
+_PREFERENCE = {name: place for place, name in enumerate(_PHRASES)}
+_UNITS = {"%": (1, "%"), "BW": (100, "%"), "s": (1, " s"), "BW/s": (1, "")}
+
+
+def phrase_of(name: str) -> Phrase | None:
+    """A force reads the same whether or not the feet were evened."""
+    return _PHRASES.get(name.removeprefix("even_"))
+
+
+def find_clue(
+    names: Iterable[str],
+    features: Mapping[str, float],
+    healthy_ranges: Mapping[str, tuple[float, float]],
+    effects: Mapping[str, float],
+    parkinsonian: bool,
+) -> Clue | None:
+    """The plainest of `names` that agrees with the push, and with where this bundle's patients lie."""
+    found = []
+    for name in names:
+        if (phrase := phrase_of(name)) is None or effects.get(name, phrase.toward) * phrase.toward <= 0:
+            continue
+        (low, high), value = healthy_ranges[name], features[name]
+        # 0 at the end of the healthy range that is far from the patients, and 1 at the near one.
+        place = (value - low if phrase.toward > 0 else high - value) / (high - low or 1e-9)
+        reassuring = place <= 1 - _BORDERLINE and (place >= 0 or BY_NAME[name].group in _OPEN_ENDED)
+        if parkinsonian and place > 1 - _BORDERLINE:
+            words = f"{phrase.unlike}{THAN_HEALTHY if place > 1 else ' than most healthy walkers do'}"
+        elif not parkinsonian and reassuring and phrase.like:
+            words = phrase.like
+        else:
+            continue
+        found.append((parkinsonian and place <= 1, _PREFERENCE[name.removeprefix("even_")], name, words))
+    if not found:
+        return None
+    *_, name, words = min(found)
+    return Clue(name=name, words=words, figure=figure_of(name, features[name], healthy_ranges[name], "healthy"))
+
+
+def figure_of(name: str, value: float, usual: tuple[float, float], whose: str) -> str:
+    """For a feature with a phrase. A value never prints the same as the end of `usual` that is near the patients."""
+    phrase, (scale, unit) = _PHRASES[name.removeprefix("even_")], _UNITS[BY_NAME[name].unit]
+    numbers = [scale * each for each in (value, *usual)]
+    least = 2 if unit == " s" else 1 if numbers[2] - numbers[1] < 8 else 0
+    for decimals in range(least, least + 3):
+        own, low, high = (f"{each:z.{decimals}f}" for each in numbers)
+        if own != (high if phrase.toward > 0 else low):
+            break
+    return f"{phrase.figure.format(own + unit)}, {whose} {low} to {high}{unit}"

@@ -1,0 +1,89 @@
+"""The main reasons of a result, numbered, each with the foot, the place and the moment that it refers to."""
+
+from dataclasses import dataclass, replace
+
+from gaitlens.explain.clues import Moment, Phrase, phrase_of
+from gaitlens.explain.factors import Factor
+from gaitlens.explain.ranking import leading_places
+from gaitlens.reading.recording import FEET
+from gaitlens.report.drawing import PALE_PARKINSONIAN, PALE_TYPICAL, PARKINSONIAN, TYPICAL, Span
+from gaitlens.runtime.results import Diagnosis
+from gaitlens.signals.stances import Stances
+from gaitlens.signals.stride_measures import MEASURES
+from gaitlens.signals.walk import Walk
+
+# When each moment is, in words and in percent of the stance. Swing and stride reach beyond it.
+_MOMENTS: dict[Moment, tuple[str, Span]] = {
+    "first contact": ("at first contact", (0, 100 / 24)),
+    "landing": ("at landing", (0, 100 / 6)),
+    "loading": ("as the foot takes the weight", (100 / 6, 200 / 6)),
+    "midstance": ("at midstance", (40, 60)),
+    "push-off": ("at push-off", (70, 100)),
+    "stance": ("through the stance", (0, 100)),
+    "swing": ("in the swing", (100, 100)),
+    "stride": ("over the whole stride", (0, 100)),
+}
+_FORMULAS = {measure.stem: measure.formula for measure in MEASURES["sensors16"]}
+
+
+@dataclass(frozen=True)
+class Reason:
+    """`key` is its factor's. Its moment is marked on the force curve, and its place on its `sensors` or the path."""
+
+    key: str
+    parkinsonian: bool
+    words: str
+    moment: Moment
+    feet: tuple[int, ...] = (0, 1)
+    sensors: tuple[int, ...] = ()
+    on_path: bool = False
+    number: int = 0
+
+    @property
+    def where_and_when(self) -> str:
+        return f"{f'{FEET[self.feet[0]]} foot, ' if len(self.feet) == 1 else ''}{_MOMENTS[self.moment][0]}"
+
+    @property
+    def stance_pct(self) -> Span:
+        return _MOMENTS[self.moment][1]
+
+    def cycle_pct(self, stance_pct: float) -> Span:
+        """Its moment in a gait cycle of which the stance takes `stance_pct`."""
+        start_pct, end_pct = (each * stance_pct / 100 for each in self.stance_pct)
+        return start_pct, 100 if self.moment in ("swing", "stride") else end_pct
+
+    @property
+    def colour(self) -> str:
+        return PARKINSONIAN if self.parkinsonian else TYPICAL
+
+    @property
+    def tint(self) -> str:
+        return PALE_PARKINSONIAN if self.parkinsonian else PALE_TYPICAL
+
+
+def main_reasons(diagnosis: Diagnosis, walk: Walk) -> list[Reason]:
+    """Those that the summary names, in its order."""
+    named = {}
+    for factor in diagnosis.factors:
+        mention = f"({factor.clue.figure})" if factor.clue else factor.label
+        if mention in diagnosis.summary and (reason := _reason(factor, diagnosis, walk)):
+            named[diagnosis.summary.index(mention)] = reason
+    return [replace(named[place], number=number) for number, place in enumerate(sorted(named), 1)]
+
+
+def _reason(factor: Factor, diagnosis: Diagnosis, walk: Walk) -> Reason | None:
+    key, parkinsonian = factor.key, factor.log_odds > 0
+    if factor.clue and (phrase := phrase_of(factor.clue.name)):
+        feet = _feet_meant(phrase, walk)
+        return Reason(key, parkinsonian, factor.clue.words, phrase.moment, feet, phrase.sensors, phrase.on_path)
+    if key in diagnosis.models and (places := leading_places(diagnosis.models[key].filters or [], factor.log_odds)):
+        words = f"{factor.label}, most of all under the {places[0].place}"
+        return Reason(key, parkinsonian, words, "stride", sensors=(places[0].sensor,))
+    return None
+
+
+def _feet_meant(phrase: Phrase, walk: Walk) -> tuple[int, ...]:
+    if not phrase.one_sided:
+        return 0, 1
+    left, right = (phrase.toward * _FORMULAS[phrase.one_sided](Stances(walk, foot)).mean() for foot in (0, 1))
+    return (int(right > left),)
