@@ -18,6 +18,11 @@ from gaitlens.signals.catalogue import BY_NAME, feature_names
 
 FORMAT_VERSION = 1
 MOST_RULES = 200
+# Well over what the largest rule base takes.
+_MOST_BYTES = 2 * 2**20
+_MOST_VALUES = 60_000
+_MOST_DEPTH = 20
+_LONGEST_VALUE = 2000
 _GUIDE = """\
 # IT2-FNN rules, in real units. Edit them, then run `gaitlens rules apply`.
 # A condition holds fully at its centre and fades over its width, which is given as [lower, upper].
@@ -94,13 +99,36 @@ class RuleFile(_Strict):
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML keeps the last of two equal keys without a word, which would drop an edit."""
+    """It counts an alias as all that it stands for, since a few lines of aliases of aliases can stand for billions."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._values = self._depth = 0
+        self._values_in: dict[yaml.Node | None, int] = {}
+
+    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+        before, self._depth = self._values, self._depth + 1
+        if self._depth > _MOST_DEPTH:
+            raise _fault(f"line {self.line + 1} is nested deeper than any rule")
+        is_alias = self.check_event(yaml.AliasEvent)
+        node = super().compose_node(parent, index)
+        # An alias inside its own anchor has no count yet, and no end.
+        self._values += self._values_in.get(node, _MOST_VALUES) if is_alias else 1
+        if self._values > _MOST_VALUES:
+            raise _fault(f"with its aliases written out, it holds over {_MOST_VALUES:,} values")
+        if isinstance(node, yaml.ScalarNode) and len(node.value) > _LONGEST_VALUE:
+            raise _fault(f"line {node.start_mark.line + 1} has a value of over {_LONGEST_VALUE:,} characters")
+        self._values_in.setdefault(node, self._values - before)
+        self._depth -= 1
+        return node
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        keys = [str(key.value) for key, _ in node.value]
-        for (key, _), name in zip(node.value, keys, strict=True):
-            if keys.count(name) > 1:
-                raise _fault(f"line {key.start_mark.line + 1}: {name} is given twice")
+        """YAML keeps the last of two equal keys without a word, which would drop an edit."""
+        seen = set()
+        for key, _ in node.value:
+            if key.value in seen:
+                raise _fault(f"line {key.start_mark.line + 1}: {key.value} is given twice")
+            seen.add(key.value)
         return super().construct_mapping(node, deep)
 
 
@@ -135,11 +163,14 @@ class _Dumper(yaml.SafeDumper):
 
 
 def read_rules(content: bytes) -> RuleFile:
+    if len(content) > _MOST_BYTES:
+        raise _fault("it is over 2 MB, which no rule base takes. Check the path")
     try:
         document = yaml.load(decode(to_ascii_compatible(content, "rule file")), _Loader)
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
-        if isinstance(error, RefusalError):
-            raise
+    except RefusalError:
+        raise
+    # A value that does not fit its tag, such as `!!bool 7`, raises whatever its conversion does.
+    except (yaml.YAMLError, ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
         mark = getattr(error, "problem_mark", None)
         raise _fault(
             f"{f'line {mark.line + 1}' if mark else 'it'} is not valid YAML. Check indents and brackets"
