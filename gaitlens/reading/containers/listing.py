@@ -2,13 +2,16 @@
 
 import csv
 from collections.abc import Iterator
+from itertools import chain, islice
 
 from gaitlens.errors import RefusalError
 from gaitlens.reading.containers.dialect import DELIMITERS, decode, to_ascii_compatible
 from gaitlens.reading.containers.grid import bare_name
+from gaitlens.reading.containers.unpack import room_for
 
 # Only a title comes before the header.
 _MOST_TITLE_LINES = 200
+_GROWTH = 8
 
 
 def read_listing(
@@ -19,6 +22,9 @@ def read_listing(
     A quoted cell may hold line breaks; its row has the number of its first line.
     `expected` is the kind of list for a refusal to name, such as "cohort list".
     """
+    # Out of a zip, a list may be far larger than it was sent, and each line or cell becomes an object.
+    if len(content) > room_for(content) // _GROWTH:
+        raise RefusalError("too_large", f"The {expected} is too large for one. Check the path.", 413)
     lines = [decode(line) for line in to_ascii_compatible(content, expected).splitlines()]
     for start in range(min(len(lines), _MOST_TITLE_LINES)):
         for delimiter in DELIMITERS:
@@ -36,7 +42,7 @@ def read_listing(
 
 def _rows(lines: list[str], start: int, delimiter: str, expected: str) -> Iterator[tuple[int, list[str]]]:
     # A quote that is never closed would swallow the rows after it, and shows by swallowing one more empty line.
-    spaced = (line.replace("\t", " ") if delimiter == " " else line for line in [*lines[start:], ""])
+    spaced = (line.replace("\t", " ") if delimiter == " " else line for line in chain(islice(lines, start, None), [""]))
     reader = csv.reader((line.strip(" ") + "\n" for line in spaced), delimiter=delimiter, skipinitialspace=True)
     while (number := start + reader.line_num + 1) <= len(lines):
         try:

@@ -14,6 +14,7 @@ from gaitlens.reading.containers.grid import MOST_COLUMNS, Words, require_room
 
 _TICKS_PER_S = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _PROBED_ROWS = 100
+_MOST_OVERSIZED = 4
 
 
 class ParquetGrid:
@@ -25,6 +26,7 @@ class ParquetGrid:
             raise RefusalError("unknown_format", message, 415)
         require_room(self._file.rows, 1, room_bytes)
         self.header, self.width = [names], len(names)
+        self._oversized = 0
         kinds = [self._kind(i) for i in range(self.width)]
         stored_index = [name.startswith("__index_level_") for name in names]
         self.numeric = [
@@ -63,7 +65,8 @@ class ParquetGrid:
             cells = (cell for piece in self._file.pieces(column, _PROBED_ROWS) for cell in coded(piece)[0])
             return next((kind_of(str(cell).strip()) for cell in cells if cell is not None), "blank")
         except RefusalError as refusal:
-            if refusal.code != "too_large":
+            self._oversized += 1
+            if refusal.code != "too_large" or self._oversized > min(_MOST_OVERSIZED, self.width - 1):
                 raise
             return "text"  # no signal is that long, and the other columns may still hold the walk
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, MAP, STRUCT = range(3, 13)
+TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, MAP, STRUCT = range(1, 13)
 _MOST_DEPTH = 16
 
 Struct = dict[tuple[int, int], Any]  # by a field's number and type, since pyarrow passes over one of the wrong type
@@ -21,7 +21,7 @@ class Cursor:
             number = number + (byte >> 4) if byte >> 4 else self.signed()
             if (number, kind) in fields or abs(number) >= 2**15:
                 raise ValueError("a field is given twice")
-            fields[number, kind] = self._value(kind, depth + 1) if kind >= BYTE else kind == 1
+            fields[number, kind] = self._value(kind, depth + 1) if kind >= BYTE else kind == TRUE
         return fields
 
     def unsigned(self) -> int:
@@ -36,6 +36,13 @@ class Cursor:
         value = self.unsigned()
         return (value >> 1) ^ -(value & 1)
 
+    def take(self, size: int) -> bytes:
+        self.at += size
+        return bytes(self._data[self.at - size : self.at])
+
+    def at_end(self) -> bool:
+        return self.at >= len(self._data)
+
     def _byte(self) -> int:
         self.at += 1
         return self._data[self.at - 1]
@@ -49,7 +56,5 @@ class Cursor:
             count, inner = divmod(self._byte(), 16)
             return [self._value(inner, depth + 1) for _ in range(self.unsigned() if count == 15 else count)]
         if kind in (DOUBLE, BINARY):
-            size = 8 if kind == DOUBLE else self.unsigned()
-            self.at += size
-            return None
+            return self.take(8 if kind == DOUBLE else self.unsigned())
         return self._byte() if kind <= BYTE else self.signed()

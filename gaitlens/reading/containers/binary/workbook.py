@@ -19,11 +19,12 @@ from gaitlens.errors import RefusalError
 from gaitlens.reading.containers.binary.unread import not_read
 from gaitlens.reading.containers.binary.xml_parts import Element, XmlParts
 from gaitlens.reading.containers.grid import MOST_COLUMNS
-from gaitlens.reading.containers.unpack import MOST_UNPACKED_BYTES, too_large
+from gaitlens.reading.containers.unpack import MOST_GROWTH, MOST_UNPACKED_BYTES, too_large
 from gaitlens.reading.containers.zips import Archive
 
 _EXCEL_ROWS = 2**20
 _MOST_LISTED = 2**17  # of sheets, styles or links; Excel has room for half as many styles
+_LEAST_XML_BYTES = 8 * 2**20  # less than other files may grow to, since XML is slow to parse
 _LONGEST_CELL = 200
 _LEAST_DATA_ROWS = 50
 _PROBED_ROWS = 500
@@ -35,7 +36,8 @@ def sheet_as_text(content: bytes, sheet: int | None, room_bytes: int) -> bytes:
         raise too_large()
     _require_xlsx(archive.namelist())
     try:
-        workbook, text = _Workbook(XmlParts(archive, room_bytes)), io.BytesIO()
+        xml_bytes = min(max(MOST_GROWTH * len(content), _LEAST_XML_BYTES), room_bytes)
+        workbook, text = _Workbook(XmlParts(archive, xml_bytes)), io.BytesIO()
         for cells in workbook.rows(_choose(workbook, sheet)):
             text.write("\t".join(cells).encode() + b"\n")
             if text.tell() > room_bytes:

@@ -5,7 +5,6 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.containers.unpack import too_large
 from gaitlens.reading.containers.zips import Archive
 
 # Its parent's name, its name, its attributes, and the text of the values and strings in it. Names have no prefix.
@@ -35,7 +34,8 @@ class XmlParts:
                 piece = stream.read(_PIECE_BYTES)
                 fed_bytes, self._left_bytes = fed_bytes + len(piece), self._left_bytes - len(piece)
                 if self._left_bytes < 0:
-                    raise too_large()
+                    message = "The workbook unpacks to over 64 times its size, or 500 MB. Save the sheet as CSV."
+                    raise RefusalError("too_large", message, 413)
                 try:
                     parser.Parse(piece, not piece)
                 except expat.ExpatError:

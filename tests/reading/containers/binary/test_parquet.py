@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 
@@ -6,11 +7,16 @@ from gaitlens import ReadOptions, RefusalError, read
 from gaitlens.reading.containers import open_grid
 from gaitlens.reading.containers.rows import read_rows
 from tests.reading.containers.test_limits import MEGABYTE
-from tests.reading.containers.writers import parquet_of, repeated
-from tests.reading.formats import csv, totals
+from tests.reading.containers.writers import (
+    parquet_of,
+    parquet_with_false_lengths,
+    parquet_with_long_paths,
+    parquet_with_shared_fields,
+    repeated,
+)
+from tests.reading.formats import binary, csv, totals
 
 POOLS = []  # a pool must outlive what it has handed out
-DELTA = {"use_dictionary": False, "column_encoding": {"extra": "DELTA_BYTE_ARRAY"}}
 
 
 @pytest.fixture
@@ -58,10 +64,34 @@ def test_a_page_is_measured_by_its_own_header(pool):
     assert pool.total_bytes_allocated() - before < MEGABYTE
 
 
-def test_text_that_is_stored_as_differences_is_read():
+@pytest.mark.parametrize("encoding", ["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+@pytest.mark.parametrize(("version", "codec"), [("1.0", "snappy"), ("1.0", "none"), ("2.0", "zstd"), ("2.0", "lz4")])
+def test_text_that_is_stored_as_differences_is_read(encoding, version, codec):
     stamps = [f"10:00:{time_s:05.2f}" for time_s in totals().time]
-    content = parquet_of({"extra": stamps, "left": totals().left, "right": totals().right}, **DELTA)
+    options = {"use_dictionary": False, "column_encoding": {"t": encoding}, "data_page_version": version}
+    content = parquet_of({"t": stamps, "left": totals().left, "right": totals().right}, compression=codec, **options)
     np.testing.assert_allclose(read(content).force, read(csv(totals())).force, atol=1e-6)
+
+
+FALSE_COUNTS = {
+    "lengths": lambda: parquet_with_false_lengths("DELTA_LENGTH_BYTE_ARRAY"),
+    "starts": lambda: parquet_with_false_lengths("DELTA_BYTE_ARRAY", data_page_version="2.0"),
+    "ends": lambda: parquet_with_false_lengths("DELTA_BYTE_ARRAY", in_suffixes=True),
+    "shared fields": lambda: parquet_with_shared_fields(100, 20_000),
+    "long paths": lambda: parquet_with_long_paths(100, 10_000),
+}
+
+
+@pytest.mark.parametrize("name", FALSE_COUNTS)
+def test_what_pyarrow_would_spell_out_is_counted_first(name):
+    with pytest.raises(RefusalError, match="unpacks to too much"):
+        open_grid(FALSE_COUNTS[name](), ReadOptions(), room_bytes=MEGABYTE).read([0])
+
+
+def test_a_frame_with_its_own_kinds_of_column_is_read():
+    start = pd.Timestamp("2024-02-01", tz="Europe/Paris")
+    frame = totals().assign(time=start + pd.to_timedelta(totals().time, "s"), shoe=pd.Categorical(["a"] * 2000))
+    np.testing.assert_allclose(read(binary(frame, "parquet")).force, read(csv(totals())).force, atol=0.1)
 
 
 def test_numbers_as_text_are_read_across_row_groups():
