@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint test-memory test-install test-lowest test-container benchmark retrain
+.PHONY: demo test lint test-memory test-install test-lowest test-container fuzz benchmark retrain
 
 demo: $(VENV)/.installed
 	$(BIN)/gaitlens sample sample.txt
@@ -40,6 +40,14 @@ test-lowest: $(VENV)/.installed-dev
 
 test-container: $(VENV)/.installed-dev
 	GAITLENS_REQUIRE_ALL=1 $(BIN)/pytest -s -m slow tests/packaging/test_container.py
+
+# A finding stops it, and is kept in build/fuzz. Give that file to tests.limits.fuzz to see it again.
+FUZZ_MINUTES ?= 20
+fuzz: $(VENV)/.installed-dev
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt atheris
+	for minute in $$(seq $(FUZZ_MINUTES)); do \
+		$(BIN)/python -m tests.limits.fuzz build/fuzz/corpus -max_total_time=60 -artifact_prefix=build/fuzz/ || exit; \
+	done
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks

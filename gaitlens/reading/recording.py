@@ -98,7 +98,9 @@ class Recording:
         chosen = choose_part(from_s, to_s, self.gap.size, RATE_HZ)
         part = named.between(chosen.start / RATE_HZ, chosen.stop / RATE_HZ)
         remarks = [remark for remark in self.remarks if remark.code != "long_gaps"]
-        return replace(part, remarks=(*remarks, *(Remark(*note) for note in note_long_gaps(part.gap, RATE_HZ))))
+        remarks += [Remark(*note) for note in note_long_gaps(part.gap, RATE_HZ)]
+        # A view would keep the whole recording in memory, for each of an upload's many walks.
+        return replace(part, force=part.force.copy(), gap=part.gap.copy(), remarks=tuple(remarks))
 
     @classmethod
     def from_arrays(

@@ -91,19 +91,30 @@ def _resample(track: Track, step_s: float, start_s: float, span_s: float, rate_h
     even_hz = float(ratio) * rate_hz
     count = int(span_s * even_hz + 0.5) + 1
     clock_s = start_s + np.arange(count) / even_hz
-    if count == len(track.time_s) and np.abs(clock_s - track.time_s).max() < step_s / 2:
-        # Sample for sample the same clock, give or take drift: interpolating would only blur.
-        even = track.values
-    else:
-        count = int(span_s * even_hz + 1e-6) + 1
-        even = np.stack([np.interp(clock_s[:count], track.time_s, channel) for channel in track.values])
+    # Where it is sample for sample the same clock, give or take drift, interpolating would only blur.
+    same_clock = count == len(track.time_s) and np.abs(clock_s - track.time_s).max() < step_s / 2
+    if same_clock and ratio == 1:
+        return track.values
+    clock_s = clock_s[: int(span_s * even_hz + 1e-6) + 1]
+    # One channel at a time: with its gaps filled, a fast track can be ten times as long as it came.
+    return np.stack(
+        [
+            _at_ratio(each.copy() if same_clock else np.interp(clock_s, track.time_s, each), ratio)
+            for each in track.values
+        ]
+    )
+
+
+def _at_ratio(even: Floats, ratio: Fraction) -> Floats:
+    """`even` is used up."""
     if ratio == 1:
         return even
     from scipy.signal import resample_poly  # slow to import, and most files never need it
 
     # The filter's gain is not exactly flat, so an offset would come out as ripple.
-    floor = even.min(axis=1, keepdims=True)
-    resampled: Floats = floor + resample_poly(even - floor, ratio.denominator, ratio.numerator, axis=1, padtype="edge")
+    floor = even.min()
+    even -= floor
+    resampled: Floats = floor + resample_poly(even, ratio.denominator, ratio.numerator, padtype="edge")
     return resampled
 
 
