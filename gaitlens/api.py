@@ -13,7 +13,7 @@ from gaitlens.runtime.movement import Activity, Phases, detect_phases, recognise
 from gaitlens.runtime.progress import Progress, track_progress
 from gaitlens.runtime.results import Assessment
 from gaitlens.runtime.sources import recording_of, recordings_of
-from gaitlens.runtime.strides import StrideTable, stride_table
+from gaitlens.runtime.strides import StrideTable
 from gaitlens.schema import Explain
 
 
@@ -43,7 +43,8 @@ def strides(
     bundle: BundleSource = None,
 ) -> StrideTable:
     """One row a stride, with its events and measures. `to_pandas()` gives a DataFrame. `bundle` only reads the file."""
-    return stride_table(recording_of(load_pipeline(bundle).read, source, options, right_file))
+    pipeline = load_pipeline(bundle)
+    return pipeline.strides(recording_of(pipeline.read, source, options, right_file))
 
 
 def progress(

@@ -1,5 +1,7 @@
 """Reading a file as a calibrated bundle's controls were read, if it is from their device."""
 
+from typing import Any
+
 from gaitlens.bundles.known_devices import is_known, known_devices
 from gaitlens.bundles.manifest import Manifest
 from gaitlens.errors import RefusalError
@@ -7,13 +9,29 @@ from gaitlens.reading.options import ReadOptions, over_kept
 from gaitlens.reading.readers import Source, read
 from gaitlens.reading.recording import Recording
 
+# These act when the strides are found, and so hold for arrays as for files.
+_OF_THE_WALK = ("align_feet", "belts")
+
+
+def as_kept(manifest: Manifest, recording: Recording) -> Recording:
+    """With what the bundle keeps about its device's walks, wherever the caller says nothing."""
+    kept = manifest.calibration.read_options if manifest.calibration else {}
+    unsaid: dict[str, Any] = {
+        name: kept[name] for name in _OF_THE_WALK if name in kept and getattr(recording, name) is None
+    }
+    return recording.select(**unsaid) if unsaid and is_known(recording.device, known_devices(manifest)) else recording
+
 
 def read_for(
     manifest: Manifest, source: Source, options: ReadOptions | None = None, *, right_file: Source | None = None
 ) -> Recording:
     """As `read`, with the options that the bundle keeps wherever the caller gives none."""
-    options, known = options or ReadOptions(), known_devices(manifest)
-    usual = over_kept(options, manifest.calibration.read_options if manifest.calibration else {})
+    return as_kept(manifest, _read_file(manifest, source, options or ReadOptions(), right_file))
+
+
+def _read_file(manifest: Manifest, source: Source, options: ReadOptions, right_file: Source | None) -> Recording:
+    kept, known = manifest.calibration.read_options if manifest.calibration else {}, known_devices(manifest)
+    usual = over_kept(options, {name: value for name, value in kept.items() if name not in _OF_THE_WALK})
     if usual == options or (options.device and not is_known(options.device, known)):
         return read(source, options, right_file=right_file)
     # Only a reading that the kept options have not bent can show another device.

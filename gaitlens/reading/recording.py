@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from gaitlens.reading.mending.clocks import RATE_TOLERANCE, Track, clock_from_ra
 from gaitlens.reading.mending.lost import find_lost
 from gaitlens.reading.mending.resampling import note_long_gaps, to_common_clock
 from gaitlens.reading.mending.sign import turn_upright
+from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.part import choose_part
 
 RATE_HZ = 100
@@ -56,6 +57,7 @@ class Recording:
     `sample_rate_hz` is the rate it was recorded at. `gap` marks samples that are missing.
     `device` is `physionet`, a vendor, the name that the user gave, or `unknown`.
     `start_s` is where this part starts, in seconds from the start of the whole recording.
+    `align_feet` and `belts` are what the user said, as in `ReadOptions`. They act when the strides are found.
     """
 
     force: Floats = field(repr=False)
@@ -68,6 +70,8 @@ class Recording:
     start_s: float = 0.0
     # Whether the samples themselves showed that insole, whatever the device is called.
     in_physionet_steps: bool = field(default=False, repr=False)
+    align_feet: bool | None = None
+    belts: bool | None = None
 
     @property
     def layout(self) -> Layout:
@@ -88,11 +92,17 @@ class Recording:
         )
 
     def select(
-        self, *, device: str | None = None, from_s: float | None = None, to_s: float | None = None
+        self,
+        *,
+        device: str | None = None,
+        from_s: float | None = None,
+        to_s: float | None = None,
+        align_feet: bool | None = None,
+        belts: bool | None = None,
     ) -> "Recording":
-        """With a user's `device`, `from_s` and `to_s` checked and applied, as `read` applies them to a file."""
-        name = device_name(device)
-        named = replace(self, device=name) if name else self
+        """With a user's options checked and applied, as `read` applies them to a file."""
+        said: dict[str, Any] = {"device": device_name(device), "align_feet": align_feet, "belts": belts}
+        named = replace(self, **{name: value for name, value in said.items() if value is not None})
         if from_s is None and to_s is None:
             return named
         chosen = choose_part(from_s, to_s, self.gap.size, RATE_HZ)
@@ -101,6 +111,10 @@ class Recording:
         remarks += [Remark(*note) for note in note_long_gaps(part.gap, RATE_HZ)]
         # A view would keep the whole recording in memory, for each of an upload's many walks.
         return replace(part, force=part.force.copy(), gap=part.gap.copy(), remarks=tuple(remarks))
+
+    def with_options(self, options: ReadOptions) -> "Recording":
+        """With those options applied that are about the walk, and not about a file's columns."""
+        return self.select(**options.model_dump(include={"device", "from_s", "to_s", "align_feet", "belts"}))
 
     @classmethod
     def from_arrays(

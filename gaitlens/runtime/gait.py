@@ -18,7 +18,10 @@ def _define_measures(schema: dict[str, Any]) -> None:
 
 
 class Gait(Schema, json_schema_extra=_define_measures):
-    """Measured on the steady strides. A measure that needs more strides than the walk has is null."""
+    """Measured on the steady strides. A measure is null if it needs more strides than the walk has.
+
+    So is one that the warning `feet_out_of_step` or `feet_aligned` names.
+    """
 
     strides: int = Field(description="Of both feet together.")
     strides_left_out: int = Field(description="Starts, stops, turns, and strides with a fault.")

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from gaitlens.bundles.bundle import Bundle
-from gaitlens.bundles.kept_options import read_for
+from gaitlens.bundles.kept_options import as_kept, read_for
 from gaitlens.bundles.known_devices import check_device, check_form, check_rate, known_devices
 from gaitlens.bundles.manifest import LayoutSpec
 from gaitlens.errors import RefusalError
@@ -23,6 +23,7 @@ from gaitlens.runtime.consensus import Panel
 from gaitlens.runtime.gait import gait_section
 from gaitlens.runtime.predictors import PREDICTORS, Observation
 from gaitlens.runtime.results import Assessment, Diagnosis, RecordingInfo, Severity
+from gaitlens.runtime.strides import StrideTable, stride_table
 from gaitlens.schema import Explain, Note
 from gaitlens.signals import quality
 from gaitlens.signals.features import compute_features
@@ -75,7 +76,7 @@ class Pipeline:
         sections: Sections = "both",
     ) -> Assessed:
         check_request(explain, pretest_probability)
-        walk = find_walk(recording)
+        walk = find_walk(as_kept(self.manifest, recording))
         quality.require_walking(walk)
         faults = quality.find_faults(recording, walk)
         walk, not_run = self._fit_to_models(walk, faults)
@@ -118,6 +119,9 @@ class Pipeline:
             bundle=self.bundle.id,
         )
         return Assessed(assessment, walk, spec, observation.features)
+
+    def strides(self, recording: Recording) -> StrideTable:
+        return stride_table(as_kept(self.manifest, recording))
 
     def sample(self, group: Group = "parkinsonian", duration_s: float = 120, seed: int = 0) -> bytes:
         """A file with a walk simulated from the bundle's averages of one group."""

@@ -23,7 +23,7 @@ def recording_of(
     from_s, to_s = (None if time_s is None else time_s - source.start_s for time_s in (options.from_s, options.to_s))
     if from_s is not None and -source.start_s <= from_s < 0:
         from_s = 0
-    return source.select(device=options.device, from_s=from_s, to_s=to_s)
+    return source.with_options(options.model_copy(update={"from_s": from_s, "to_s": to_s}))
 
 
 def recordings_of(

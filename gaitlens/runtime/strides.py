@@ -28,7 +28,8 @@ FORMAT_VERSION = 1
 class Stride(Schema):
     """From a heel strike to the same foot's next. Events are in seconds from the whole recording's start.
 
-    What needs the other foot is null where that foot's swing is missing or, in a used stride, was left out.
+    What needs the other foot is null where the feet are out of step, and where that foot's swing is missing or, in a
+    used stride, was left out.
     """
 
     foot: Literal["left", "right"]

@@ -20,7 +20,7 @@ from gaitlens.runtime.movement import Activity, Phases, detect_phases, recognise
 from gaitlens.runtime.pipeline import Assessed, Pipeline, Sections
 from gaitlens.runtime.progress import MOST_VISITS, Progress, track_progress
 from gaitlens.runtime.results import Assessment
-from gaitlens.runtime.strides import StrideTable, as_csv, as_parquet, stride_table
+from gaitlens.runtime.strides import StrideTable, as_csv, as_parquet
 from gaitlens.service import intake
 from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.guard import Guard, as_json, count_result
@@ -94,7 +94,7 @@ def _assess(sections: Sections, given: Upload | WalkJson) -> Assessment:
 
 
 def _strides(given: Upload | WalkJson) -> StrideTable:
-    return stride_table(given.recording())
+    return served_pipeline().strides(given.recording())
 
 
 def _progress(given: Upload | WalksJson) -> Progress:

@@ -15,6 +15,14 @@ LEAST_FOR_VARIABILITY = 6
 LEAST_FOR_COORDINATION = 23  # where the index settles (Kribus-Shmiel and colleagues, 2018)
 _LEAST_CV_PCT = 0.01
 EVENTS = ("strike_s", "other_toe_off_s", "other_strike_s", "toe_off_s", "end_s")
+# Aligning the feet takes these to be even.
+_SET_BY_ALIGNING = (
+    "step_time_left_s",
+    "step_time_right_s",
+    "double_support_left_pct",
+    "double_support_right_pct",
+    "phase_coordination_index_pct",
+)
 
 
 @dataclass(frozen=True)
@@ -86,13 +94,13 @@ GAIT_MEASURES: dict[str, GaitMeasure] = {
 def measure_strides(walk: Walk, foot: int) -> dict[str, Floats]:
     """Events and measures of every stride found for one foot, used or not. Times are from the recording's start.
 
-    What needs the other foot is NaN unless that foot swings exactly once during the stride. In a used stride it is
-    also NaN if that swing's own stride was left out: a few such swings can inflate a variability by half.
+    What needs the other foot is NaN unless the feet are in step and it swings exactly once during the stride. In a used
+    stride it is also NaN if that swing's own stride was left out: a few such can inflate a variability by half.
     """
     own, other = walk.found[foot], walk.found[1 - foot]
     stride_s = own.stride_time_s
     first, beyond = np.searchsorted(other.end_s, (own.strike_s, own.end_s))
-    paired = beyond - first == 1
+    paired = (beyond - first == 1) & (walk.lag_s == 0)
     paired[paired] = other.used[first[paired]] | ~own.used[paired]
     other_toe_off_s, other_strike_s = np.full((2, len(paired)), np.nan)
     other_toe_off_s[paired], other_strike_s[paired] = other.toe_off_s[first[paired]], other.end_s[first[paired]]
@@ -125,7 +133,7 @@ def measure_strides(walk: Walk, foot: int) -> dict[str, Floats]:
 
 
 def gait_measures(walk: Walk) -> dict[str, float | None]:
-    """Each of `GAIT_MEASURES` over the used strides; None where there are too few.
+    """Each of `GAIT_MEASURES` over the used strides; None where there are too few, or the feet's clocks hide it.
 
     A measure of both feet is the mean of the two feet's own, so that a foot with more strides weighs no more.
     """
@@ -145,6 +153,8 @@ def gait_measures(walk: Walk) -> dict[str, float | None]:
     values["swing_asymmetry_pct"] = 100 * abs(math.log(left["swing_time_s"] / right["swing_time_s"]))
     longer_swing = left if left["swing_time_s"] >= right["swing_time_s"] else right
     values["phase_coordination_index_pct"] = longer_swing["phase_coordination_index_pct"]
+    if walk.removed_lag_s is not None:
+        values |= dict.fromkeys(_SET_BY_ALIGNING, math.nan)
     return {name: values[name] if math.isfinite(values[name]) else None for name in GAIT_MEASURES}
 
 

@@ -43,7 +43,8 @@ def require_walking(walk: Walk) -> None:
         raise RefusalError(
             "missing_foot", f"The {foot} foot's force hardly changes. Check that insole or plate and record again."
         )
-    if spread.min() > 0 and _correlation(*walk.total_bw) > 0.98 and spread.min() > 0.2 * walk.total_bw.max():
+    together = spread.min() > 0.2 * walk.total_bw.max() and spread.min() > 0 and _correlation(*walk.total_bw) > 0.98
+    if together and not walk.lag_s:
         raise RefusalError(
             "same_foot_twice",
             "Left and right rise and fall together, as if one foot were given twice. Check the columns.",
@@ -125,7 +126,7 @@ def _no_walking(walk: Walk) -> RefusalError:
 
 def find_faults(recording: Recording, walk: Walk) -> list[Remark]:
     """Reasons why this walk can be measured but must not be classified."""
-    faults = _timing_faults(walk) + _sensor_faults(recording, walk)
+    faults = _timing_faults(walk) + _clock_faults(walk) + _sensor_faults(recording, walk)
     fewest = min(len(foot.used) for foot in walk.strides)
     if fewest < LEAST_STRIDES_TO_CLASSIFY:
         message = (
@@ -145,6 +146,13 @@ def find_cautions(walk: Walk) -> list[Remark]:
             "Keep each foot on its own belt."
         )
         cautions.append(Remark("crossover", message))
+    if walk.removed_lag_s is not None:
+        message = (
+            f"The right foot's clock was moved by {0 - walk.removed_lag_s:+.2f} s, to make the steps even on average. "
+            "So a limp cannot show in them: each foot's own step time and double support, and the phase coordination "
+            "index, are not given."
+        )
+        cautions.append(Remark("feet_aligned", message))
     if walk.drift_removed:
         message = "A sensor's zero drifted during the walk, and was set anew from the swings."
         cautions.append(Remark("drift_removed", message))
@@ -170,7 +178,8 @@ def _foot_cautions(walk: Walk) -> list[Remark]:
     if loaded:
         message = (
             f"The {' and the '.join(loaded)} foot's sensor carries load in most swings, so the swing times are less "
-            "certain. An insole may press on the foot, or the other foot may cross over onto its belt."
+            "certain. An insole may press on the foot, or the other foot may cross over onto its belt. "
+            "If this is a treadmill, say so with --belts."
         )
         cautions.append(Remark("loaded_in_swing", message))
     lower, share = int(np.argmin(peaks_bw)), min(peaks_bw) / max(*peaks_bw, 1e-20)
@@ -232,6 +241,19 @@ def _timing_faults(walk: Walk) -> list[Remark]:
         "Check the sample rate and the time column."
     )
     return [Remark("implausible_timing", message)]
+
+
+def _clock_faults(walk: Walk) -> list[Remark]:
+    if not walk.lag_s:
+        return []
+    way = "late" if walk.lag_s > 0 else "early"
+    message = (
+        f"The feet are out of step: the right foot comes {abs(walk.lag_s):.2f} s {way}, "
+        "as when two insoles' clocks differ. Each foot's own measures hold, but step time, single and double support "
+        "and phase are not given. If both sensors work, remove the offset with --align-feet (align_feet over HTTP "
+        "and in Python)."
+    )
+    return [Remark("feet_out_of_step", message)]
 
 
 def _sensor_faults(recording: Recording, walk: Walk) -> list[Remark]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gaitlens.arrays import Floats, Ints, Mask
+from gaitlens.arrays import Floats, Ints, Mask, earlier
 from gaitlens.reading.recording import RATE_HZ
 
 # Thresholds are shares of the foot's own peak force, so any unit works.
@@ -18,6 +18,10 @@ HIGHEST_CONTACT_LEVEL = 0.22
 SHORTEST_PHASE_S = 0.08
 # A stride this much longer than the usual one holds a stop.
 STOP_RATIO = 1.6
+# Where a foot is in the air for all that extra time, the walker pivots on the other: for at most this many strides.
+LONGEST_PIVOT = 3
+# Fewer count as stops, as the models learnt them: no PhysioNet walk has more than one.
+LEAST_PIVOTS = 3
 # A turn shows as a stride this many robust deviations from the walk's median, and at least 8% off.
 TURN_DEVIATIONS = 3.5
 TURN_LEAST_SHARE = 0.08
@@ -80,8 +84,11 @@ def median(values: Floats) -> float:
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
-def find_swings(force: Floats, other: Floats, allow_unrest: bool = True) -> tuple[Floats, Floats]:
-    """Toe-off and heel-strike times in seconds of one foot's whole swings. Forces are shares of the peak."""
+def find_swings(force: Floats, other: Floats | None, allow_unrest: bool = True) -> tuple[Floats, Floats]:
+    """Toe-off and heel-strike times in seconds of one foot's whole swings. Forces are shares of the peak.
+
+    The `other` foot, if given, must carry weight in each.
+    """
     loaded = force > STANCE_LEVEL
     edges = np.flatnonzero(loaded[1:] != loaded[:-1]) + 1
     edges = edges[0 if loaded[0] else 1 :]
@@ -90,9 +97,10 @@ def find_swings(force: Floats, other: Floats, allow_unrest: bool = True) -> tupl
         return np.empty(0), np.empty(0)
     starts, stops = edges[::2], edges[1::2]
     shortest = SHORTEST_PHASE_S * RATE_HZ
-    # The mid-stance dip of a fast walk is deep too, but the other foot is in the air during it.
-    airborne = np.minimum.reduceat(force, edges)[::2] < SWING_LEVEL
-    swing = airborne & (np.maximum.reduceat(other, edges)[::2] > STANCE_LEVEL) & (stops - starts >= shortest)
+    swing = (np.minimum.reduceat(force, edges)[::2] < SWING_LEVEL) & (stops - starts >= shortest)
+    if other is not None:
+        # The mid-stance dip of a fast walk is deep too, but the other foot is in the air during it.
+        swing &= np.maximum.reduceat(other, edges)[::2] > STANCE_LEVEL
     starts, stops = starts[swing], stops[swing]
     if len(starts) == 0:
         return np.empty(0), np.empty(0)
@@ -120,25 +128,45 @@ def find_swings(force: Floats, other: Floats, allow_unrest: bool = True) -> tupl
 
 
 def find_strides(
-    total: Floats, gap: Mask, crossovers_s: tuple[Floats, Floats] | None = None
+    total: Floats, gap: Mask, crossovers_s: tuple[Floats, Floats] | None = None, lag_s: float = 0
 ) -> tuple[Strides, Strides]:
     """Left and right strides from total forces (2, n) that are zero in swing and about 1 at their peaks.
 
-    `crossovers_s` has, for each foot, times at which its belt was shared.
+    `crossovers_s` has, for each foot, times at which its belt was shared. The right foot's clock is `lag_s` later.
     """
     crossovers_s = crossovers_s or (np.empty(0), np.empty(0))
     allow_unrest = not any(map(len, crossovers_s))
-    swings = [find_swings(total[foot], total[1 - foot], allow_unrest) for foot in (0, 1)]
+    other_lags_s = (lag_s, -lag_s)
+    others = [earlier(total[1 - foot], round(other_lags_s[foot] * RATE_HZ)) for foot in (0, 1)]
+    swings = [find_swings(total[foot], others[foot], allow_unrest) for foot in (0, 1)]
     missing = np.r_[0, np.cumsum(gap)]
+    pivots_s = [_pivots_s(*each) for each in swings]
+    if sum(map(len, pivots_s)) < LEAST_PIVOTS:
+        pivots_s = [np.empty(0), np.empty(0)]
     feet = []
-    for (toe_off_s, strike_s), (_, other_strike_s), crossed_s in zip(swings, swings[::-1], crossovers_s, strict=True):
-        start_s, end_s = strike_s[:-1], strike_s[1:]
+    for foot, ((toe_off_s, strike_s), crossed_s) in enumerate(zip(swings, crossovers_s, strict=True)):
+        start_s, end_s, other_strike_s = strike_s[:-1], strike_s[1:], swings[1 - foot][1] - other_lags_s[foot]
         whole = missing[np.ceil(end_s * RATE_HZ).astype(int) + 1] == missing[(start_s * RATE_HZ).astype(int)]
         other_steps = np.diff(np.searchsorted(other_strike_s, strike_s))
-        crossed = np.diff(np.searchsorted(crossed_s, strike_s)) > 0
-        found = Strides(start_s, toe_off_s[1:], end_s, np.where(whole, crossed * _CAUSE["crossover"], _CAUSE["gap"]))
+        cause = np.zeros(len(start_s), dtype=np.intp)
+        for reason, times_s in (
+            ("turn", pivots_s[foot]),
+            ("turn", pivots_s[1 - foot] - other_lags_s[foot]),
+            ("crossover", crossed_s),
+        ):
+            cause[np.diff(np.searchsorted(times_s, strike_s)) > 0] = _CAUSE[reason]
+        found = Strides(start_s, toe_off_s[1:], end_s, np.where(whole, cause, _CAUSE["gap"]))
         feet.append(Strides(start_s, toe_off_s[1:], end_s, _unsteady(found, other_steps == 1)))
     return feet[0], feet[1]
+
+
+def _pivots_s(toe_off_s: Floats, strike_s: Floats) -> Floats:
+    """The middles of one foot's swings that last as long as a stop."""
+    if len(strike_s) < 2:
+        return np.empty(0)
+    swing_s = strike_s - toe_off_s
+    extra = (swing_s - median(swing_s)) / median(np.diff(strike_s))
+    return (toe_off_s + swing_s / 2)[(extra > STOP_RATIO - 1) & (extra < LONGEST_PIVOT)]
 
 
 def _unsteady(strides: Strides, alternating: Mask) -> Ints:
@@ -147,8 +175,8 @@ def _unsteady(strides: Strides, alternating: Mask) -> Ints:
     if not whole.any():
         return cause
     walking = whole & (stride_time_s < STOP_RATIO * median(stride_time_s[whole]))
-    # The walk goes on through a crossover, so the strides beside it stay.
-    padded = np.concatenate([[False], walking | (cause == _CAUSE["crossover"]), [False]])
+    # The walk goes on through a crossover or a pivot, so the strides beside it stay.
+    padded = np.concatenate([[False], walking | (cause == _CAUSE["crossover"]) | (cause == _CAUSE["turn"]), [False]])
     inner = walking & padded[:-2] & padded[2:]
     steady = inner & alternating
     cause[whole], cause[walking], cause[inner] = _CAUSE["stop"], _CAUSE["start_or_end"], _CAUSE["missed_step"]

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gaitlens.arrays import Floats, Ints, Mask, runs
+from gaitlens.arrays import Floats, Ints, Mask, earlier, runs
 from gaitlens.reading.devices import VENDORS
 from gaitlens.reading.recording import PLATE_FORMATS, RATE_HZ, Layout, Recording
 from gaitlens.signals.belts import find_crossovers
+from gaitlens.signals.lag import even_lag_s, find_lag_s
 from gaitlens.signals.strides import Strides, find_strides, quantiles
 
 CYCLE_POINTS = 100
@@ -25,7 +26,11 @@ _LEAST_DRIFT = 0.12  # of the foot's range
 
 @dataclass(frozen=True, eq=False)
 class Walk:
-    """`force_bw` has shape (2 feet, sensors, samples), is zero in swing, and is in body weights."""
+    """`force_bw` has shape (2 feet, sensors, samples), is zero in swing, and is in body weights.
+
+    Where the feet are out of step, the right foot's clock is `lag_s` later, and each foot's strides keep their own.
+    Where they were aligned, the right foot's forces were moved `removed_lag_s` earlier.
+    """
 
     force_bw: Floats
     gap: Mask
@@ -35,6 +40,8 @@ class Walk:
     sample_rate_hz: float  # as it was recorded
     in_physionet_steps: bool = False
     drift_removed: bool = False
+    lag_s: float = 0
+    removed_lag_s: float | None = None
 
     @cached_property
     def total_bw(self) -> Floats:
@@ -108,6 +115,16 @@ class Walk:
 
 def find_walk(recording: Recording) -> Walk:
     """Smooth, remove each sensor's offset, find the strides, and divide by the weight that they carry."""
+    walk = _on_level_floor(recording)
+    if not recording.align_feet or not all(len(foot.used) for foot in walk.strides):
+        return walk
+    samples = round(even_lag_s(*walk.found, walk.lag_s) * RATE_HZ)
+    force = np.stack([recording.force[0], earlier(recording.force[1], samples)])
+    aligned = replace(recording, force=force, gap=recording.gap | earlier(recording.gap, samples))
+    return replace(_on_level_floor(aligned), lag_s=0, removed_lag_s=samples / RATE_HZ)
+
+
+def _on_level_floor(recording: Recording) -> Walk:
     walk = _cut_into_strides(_smooth(recording.force), recording)
     covered_s = sum(foot.stride_time_s.sum() for foot in walk.strides) / 2
     if covered_s < _LEAST_COVER * recording.duration_s and (level := _without_drift(walk)) is not None:
@@ -126,9 +143,10 @@ def _cut_into_strides(force: Floats, recording: Recording) -> Walk:
     force -= offset
     total -= offset.sum(axis=1)
     shares = total / np.maximum(high[:, None] - offset.sum(axis=1), 1e-20)
-    maybe_belts = recording.layout == "total_force" and recording.format not in VENDORS
-    crossovers_s = find_crossovers(shares, recording.format in PLATE_FORMATS) if maybe_belts else None
-    found = find_strides(shares, recording.gap, crossovers_s)
+    on_belts = _on_belts(recording)
+    lag_s = 0 if on_belts else find_lag_s(shares)  # belts share one clock, and may well run at two speeds
+    crossovers_s = None if lag_s or on_belts is False else find_crossovers(shares, bool(on_belts))
+    found = find_strides(shares, recording.gap, crossovers_s, lag_s)
 
     # Over whole strides the two feet together carry, on average, exactly the body's weight.
     impulse = np.cumsum(total[0] + total[1], dtype=np.float64)
@@ -136,9 +154,17 @@ def _cut_into_strides(force: Floats, recording: Recording) -> Walk:
     weight = (impulse[last.astype(np.intp)] - impulse[first.astype(np.intp)]).sum() / max((last - first).sum(), 1)
     weight = float(weight if weight > 0 else max((high - low).max(), 1e-20))
     force *= 1 / weight
-    return Walk(
-        force, recording.gap, found, recording.layout, weight, recording.sample_rate_hz, recording.in_physionet_steps
-    )
+    rate_hz, in_steps = recording.sample_rate_hz, recording.in_physionet_steps
+    return Walk(force, recording.gap, found, recording.layout, weight, rate_hz, in_steps, lag_s=lag_s)
+
+
+def _on_belts(recording: Recording) -> bool | None:
+    """As the user says, or else the file. None for a plain table, which may be from belts or insoles."""
+    if recording.belts is not None:
+        return recording.belts
+    if recording.layout == "sensors16" or recording.format in VENDORS:
+        return False
+    return True if recording.format in PLATE_FORMATS else None
 
 
 def _without_drift(walk: Walk) -> Floats | None:

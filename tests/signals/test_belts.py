@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gaitlens
-from gaitlens import RefusalError
+from gaitlens import ReadOptions, RefusalError
 from gaitlens.signals.walk import find_walk
 from tests.reading.formats import csv, totals
 from tests.support import codes, feet, recording, simulated
@@ -80,3 +80,38 @@ def test_standing_on_both_plates_for_a_moment_is_no_crossover():
     assert "crossover" not in codes(
         gaitlens.assess(csv(totals().assign(left=left, right=right), header=["time", "Fz1", "Fz2"]))
     )
+
+
+def test_where_every_step_crosses_as_a_slow_insole_might_the_option_settles_it():
+    force = crossed(1, 1, (0.3, 0))[1][:, 400:3700]
+    warnings = gaitlens.assess(recording(*force)).warnings
+    assert [note.code for note in warnings if "--belts" in note.message] == ["loaded_in_swing"]
+    with pytest.raises(RefusalError, match="other belt"):
+        gaitlens.assess(recording(*force), options=ReadOptions(belts=True))
+
+
+def test_the_option_also_says_that_there_are_no_belts():
+    plates = csv(totals().assign(**dict(zip(("left", "right"), crossed(1, 4, (0.3, 0))[1][:, :2000], strict=True))))
+    assert "crossover" in codes(gaitlens.strides(plates))
+    assert "crossover" not in codes(gaitlens.strides(plates, options=ReadOptions(belts=False)))
+
+
+@pytest.mark.parametrize("release_s", [0.001, 0.05, 0.11, 0.15])
+def test_pivots_on_an_insole_that_unloads_slowly_are_no_crossovers(release_s):
+    force = np.stack([each.sum(axis=1) for each in feet(simulated("typical"))])
+    force = np.max([np.roll(force, late, axis=1) * np.exp(-late / 100 / release_s) for late in range(80)], axis=0)
+    plain = gaitlens.strides(recording(*force))
+    for near in (3000, 2000, 1000):
+        at = near + force[1, near : near + 110].argmin()
+        force = np.insert(force, [at] * 109, force[:, [at]], axis=1)
+    table = gaitlens.strides(recording(*force))
+    assert {each.reason for each in table.strides} == {None, "start_or_end", "turn"}
+    assert table.gait.strides >= plain.gait.strides - 6
+    assert table.gait.stride_time_s == pytest.approx(plain.gait.stride_time_s, abs=0.005)
+
+
+def test_a_real_treadmill_shows_its_belts_in_a_plain_table(data):
+    plates = gaitlens.read(data / "labs" / "treadmill_no_events.c3d")
+    plain = gaitlens.strides(recording(*plates.force[:, 0]))
+    assert "crossover" in codes(plain)
+    assert [each.reason for each in plain.strides] == [each.reason for each in gaitlens.strides(plates).strides]

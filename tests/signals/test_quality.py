@@ -103,4 +103,20 @@ def test_no_physionet_walk_is_mended_or_warned_of(real_examples):
     for example in real_examples:
         for found in (example.recording, example.recording.totals_only()):
             assert (found.device, found.remarks) == ("physionet", ())
-            assert {remark.code for remark in find_cautions(find_walk(found))} <= {"short_walk"}
+            walk = example.walk if found is example.recording else find_walk(found)
+            assert {remark.code for remark in find_cautions(walk)} <= {"short_walk"}
+            assert walk.lag_s == 0
+
+
+def test_no_vendors_walk_is_mended_but_for_its_empty_rows_even_as_a_plain_table(data):
+    walks = [*(data / "insoles" / "moticon").glob("*.txt"), *(data / "insoles" / "pedar").glob("*.asc.gz")]
+    assert len(walks) == 3
+    for found in map(gaitlens.read, walks):
+        assert {remark.code for remark in found.remarks} <= {"gaps_bridged"}
+        for each in (found, recording(*found.force[:, 0])):
+            assert codes(gaitlens.strides(each)) <= {
+                "gaps_bridged",
+                "too_few_strides",
+                "short_walk",
+                "one_foot_reads_lower",
+            }

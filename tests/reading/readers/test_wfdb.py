@@ -10,6 +10,12 @@ from gaitlens.signals.walk import find_walk
 from tests.reading.formats import totals
 from tests.reading.plates import wfdb_files, zipped
 
+# These gaitndd files mark samples as invalid, or have a floor that plainly moves when plotted.
+TRUE_FAULTS = {
+    "gaps_bridged": {"als5", "control2", "hunt13", "park14"},
+    "drift_removed": {"als5", "control2", "control5", "hunt1", "park5", "park6"},
+}
+
 
 def assert_is_the_walk(found):
     np.testing.assert_allclose(found.force[:, 0].T, totals()[["left", "right"]], atol=0.26)
@@ -61,9 +67,12 @@ def test_every_foot_switch_record_is_read_and_agrees_with_its_authors(data):
         found = read(zipped({record + end: archive.read(record + end) for end in (".hea", ".let", ".rit")}))
         walk = find_walk(found)
         quality.require_walking(walk)
-        assert not quality.find_faults(found, walk), record
+        # Its right heel switch hardly closes, so that this foot seems to land late.
+        faults = [fault.code for fault in quality.find_faults(found, walk)]
+        assert faults == (["feet_out_of_step"] if record == "hunt20" else []), record
         said = {remark.code for remark in (*found.remarks, *quality.find_cautions(walk))}
-        assert not said & {"sign_turned", "crossover", "dropouts", "invalid_samples", "short_walk"}, record
+        repairs = said - {"one_foot_reads_lower", "loaded_in_swing", "flat_topped_force"}
+        assert repairs == {code for code, needed_by in TRUE_FAULTS.items() if record in needed_by}, record
         if f"{record}.ts" in archive.namelist():
             theirs_s = np.median(np.loadtxt(archive.open(f"{record}.ts"))[:, 1:3])
             errors.append(np.hstack([foot.stride_time_s for foot in walk.strides]).mean() / theirs_s - 1)
