@@ -50,12 +50,12 @@ def calibrate(
     """Write a bundle that labels walks from your own device, which --device names. It needs no patients."""
     from gaitlens.bundles.bundle import require_free
     from gaitlens.calibration import device_bundle
+    from gaitlens.calibration.controls import usable_examples
     from gaitlens.calibration.device_report import report_on
     from gaitlens.reading.devices import device_name
     from gaitlens.runtime.loading import load_pipeline
     from gaitlens.runtime.noise import noise_method
     from gaitlens.training.cohort import drop_duplicates
-    from gaitlens.training.examples import prepare
     from gaitlens.training.noise_fitting import repeated_walks
 
     device = device_name(options.device)
@@ -73,7 +73,7 @@ def calibrate(
             *_gather(healthy, False, options, pair_feet, subjects),
             *_gather(patients or [], True, options, pair_feet, []),
         ]
-        examples = prepare(drop_duplicates(walks, errors.print), errors.print, augment=False)
+        examples = usable_examples(drop_duplicates(walks, errors.print), errors.print)
     # A person's first usable walk stands for them.
     first = list({each.person.id.casefold(): each for each in reversed(examples)}.values())[::-1]
     controls = [each for each in first if not each.person.patient]

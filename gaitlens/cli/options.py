@@ -53,6 +53,16 @@ _READ_FLAGS: dict[str, tuple[Any, str, str]] = {
     "time_unit": (Literal["s", "ms", "us", "ns"], "--time-unit", "The unit of a numeric time column."),
     "decimal": (Literal[".", ","], "--decimal", "The decimal mark."),
     "sheet": (int, "--sheet", "The workbook's sheet, from 1."),
+    "align_feet": (
+        bool,
+        "--align-feet/--no-align-feet",
+        "Remove an offset between the feet's clocks, by taking the steps to be even on average.",
+    ),
+    "belts": (
+        bool,
+        "--belts/--no-belts",
+        "Whether the forces are from a split-belt treadmill. Else the content decides.",
+    ),
 }
 
 

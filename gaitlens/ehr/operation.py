@@ -15,6 +15,7 @@ from gaitlens.runtime.asking import FormOptions, check
 _OPTIONS = {
     "pretestProbability": "pretest_probability",
     "sampleRate": "sample_rate_hz",
+    "alignFeet": "align_feet",
     "from": "from_s",
     "to": "to_s",
     "probability_scale": "probabilityScale",
@@ -61,7 +62,9 @@ def read_operation(body: dict[str, Any], query: Iterable[tuple[str, str]]) -> Ca
 def _value(parameter: Parameter) -> Any:
     values = parameter.model_dump(exclude={"name"}, exclude_none=True)
     if len(values) != 1:
-        message = f"{parameter.name[:40]} needs one of valueDecimal, valueInteger, valueCode and valueString."
+        message = (
+            f"{parameter.name[:40]} needs one of valueDecimal, valueInteger, valueBoolean, valueCode and valueString."
+        )
         raise RefusalError("bad_request", message)
     return values.popitem()[1]
 
@@ -71,7 +74,15 @@ def _by_name(given: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     for name, value in given:
         first = options.setdefault(_OPTIONS.get(name, name), value)
         # The query's values are text, where 10 is not 10.0.
-        if str(first).removesuffix(".0") != str(value).removesuffix(".0"):
+        if (
+            len(
+                {
+                    str(each).lower() if isinstance(each, bool) else str(each).removesuffix(".0")
+                    for each in (first, value)
+                }
+            )
+            > 1
+        ):
             raise RefusalError("bad_request", f"{name[:40]} is given twice, with different values. Give it once.")
     return options
 

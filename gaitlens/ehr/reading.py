@@ -50,8 +50,7 @@ class Sent:
             raise RefusalError("bad_resource", f"The recording must not be used: its {why}. Send the current one.")
         refuse_modifiers(self.original)
         if isinstance(self.resource, Observation):
-            samples = read_samples(self.resource, options.sample_rate_hz)
-            recording = samples.select(device=options.device, from_s=options.from_s, to_s=options.to_s)
+            recording = read_samples(self.resource, options.sample_rate_hz).with_options(options)
         else:
             attachments = chosen_attachments(self.resource)
             inside = [each.url for each in attachments if each.url and each.url.startswith("#")]

@@ -211,6 +211,7 @@ class Parameter(Element):
     valueString: str | None = None
     valueDecimal: float | None = None
     valueInteger: int | None = None
+    valueBoolean: bool | None = None
 
 
 class Parameters(Element):

@@ -121,6 +121,8 @@ def operation_definition() -> Resource:
             "string",
             "What recorded the walk: physionet, or the name that the bundle was calibrated on.",
         ),
+        ("alignFeet", "in", 0, "boolean", "Remove an offset between the feet's clocks."),
+        ("belts", "in", 0, "boolean", "Whether the forces are from a split-belt treadmill."),
         ("from", "in", 0, "decimal", "Use the part from this many seconds after the recording's start."),
         ("to", "in", 0, "decimal", "Use the part up to this many seconds after the recording's start."),
         ("probabilityScale", "in", 0, "code", "fraction or percent, for probabilityDecimal. R4 reads it as percent."),

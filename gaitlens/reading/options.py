@@ -29,6 +29,9 @@ class ReadOptions(BaseModel):
     align_feet: bool | None = Field(
         None, description="Remove an offset between the feet's clocks, by taking the steps to be even on average."
     )
+    belts: bool | None = Field(
+        None, description="Whether the forces are from a split-belt treadmill, where a step can cross over."
+    )
     device: str | None = Field(
         None, description="What recorded the walk: `physionet`, or a name of your own. Else the content decides."
     )

@@ -42,6 +42,8 @@ class Part(BaseModel):
 
 class Selection(Part):
     device: str | None = _as_for_a_file("device")
+    align_feet: bool | None = _as_for_a_file("align_feet")
+    belts: bool | None = _as_for_a_file("belts")
 
     def chosen(self) -> dict[str, Any]:
         return self.model_dump(include=set(Selection.model_fields), exclude_none=True)
@@ -68,7 +70,7 @@ class WalkJson(WalkArrays, Asking):
 
 
 class WalksJson(Asking, Selection):
-    """`device`, `from_s` and `to_s` hold for each walk that does not give its own."""
+    """`device`, `from_s`, `to_s`, `align_feet` and `belts` hold for each walk that does not give its own."""
 
     walks: list[WalkArrays] = Field(max_length=MOST_VISITS, description="Oldest first.")
 

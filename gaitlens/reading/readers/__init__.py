@@ -64,7 +64,7 @@ def read(source: Source, options: ReadOptions | None = None, *, right_file: Sour
     recording = _with_simulated_mark(
         assemble(feet, name, digest.hexdigest(), remarks, options.sample_rate_hz), files[0].grid
     )
-    return recording.select(device=options.device, from_s=options.from_s, to_s=options.to_s)
+    return recording.with_options(options)
 
 
 def _read_feet(file: Opened, options: ReadOptions) -> tuple[str, list[Track], tuple[Remark, ...]]:
