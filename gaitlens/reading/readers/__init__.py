@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from gaitlens.errors import RefusalError
@@ -11,6 +11,7 @@ from gaitlens.reading.devices import PHYSIONET
 from gaitlens.reading.mending.clocks import Track
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers import loadsol, moticon, one_foot, pedar, plain, plate_exports
+from gaitlens.reading.readers.feet import note_turned
 from gaitlens.reading.readers.opening import Opened, Source, open_source
 from gaitlens.reading.readers.plates import plates_to_feet
 from gaitlens.reading.recording import (
@@ -46,24 +47,41 @@ class Read(Protocol):
 VENDORS: dict[str, Reader] = {"moticon": moticon, "loadsol": loadsol, "pedar": pedar}
 
 
+@dataclass(frozen=True)
+class Tracks:
+    """What was taken from one file, or from a file for each foot, before anything is mended."""
+
+    files: list[Opened]
+    format: str
+    feet: list[Track]
+    remarks: tuple[Remark, ...]
+
+
 def read(source: Source, options: ReadOptions | None = None, *, right_file: Source | None = None) -> Recording:
     """Read a path or a file's bytes. Raises RefusalError if it cannot be read for certain.
 
     Where each foot has a file of its own, `source` is the left foot's and `right_file` the right's.
     """
     options = options or ReadOptions()
+    return to_recording(read_tracks(source, options, right_file), options)
+
+
+def read_tracks(source: Source, options: ReadOptions, right_file: Source | None) -> Tracks:
     if right_file is None:
         files = [open_source(source, options)]
         name, feet, remarks = _read_feet(files[0], options)
     else:
         files, name, feet, remarks = _read_pair((source, right_file), options)
-    digest = hashlib.sha256()
-    for file in files:
-        digest.update(file.content)
     name = "physionet" if name == "table" and len(feet[0].values) == SENSORS_PER_FOOT else name
-    recording = _with_simulated_mark(
-        assemble(feet, name, digest.hexdigest(), remarks, options.sample_rate_hz), files[0].grid
-    )
+    return Tracks(files, name, feet, remarks + note_turned(feet))
+
+
+def to_recording(tracks: Tracks, options: ReadOptions) -> Recording:
+    digest = hashlib.sha256()
+    for file in tracks.files:
+        digest.update(file.content)
+    recording = assemble(tracks.feet, tracks.format, digest.hexdigest(), tracks.remarks, options.sample_rate_hz)
+    recording = _with_simulated_mark(recording, tracks.files[0].grid)
     return recording.with_options(options)
 
 
@@ -77,7 +95,10 @@ def _read_feet(file: Opened, options: ReadOptions) -> tuple[str, list[Track], tu
         return vendor, VENDORS[vendor].read_feet(grid, options), ()
     if plates := file.plates(options):
         return _plate_format(file), *plates_to_feet(*plates)
-    return file.format, plain.read_feet(grid, options), ()
+    try:
+        return file.format, plain.read_feet(grid, options), ()
+    except RefusalError as refusal:
+        raise file.clarified(refusal) from None
 
 
 def _read_pair(

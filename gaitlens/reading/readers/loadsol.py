@@ -10,7 +10,7 @@ from gaitlens.reading.containers.grid import bare_name
 from gaitlens.reading.mending.clocks import Track
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers.columns import to_seconds
-from gaitlens.reading.readers.feet import BOTH, require_feet
+from gaitlens.reading.readers.feet import BOTH, ColumnTrack, add_up, require_feet
 
 _SIDE = re.compile(r"(?:^|[-_ \d])(l|r)(?:eft|ight)?(?:$|[-_ :])", re.IGNORECASE)
 _ZONE = re.compile(r"::|heel|medial|lateral|fore|mid|front|back|rear|toe", re.IGNORECASE)
@@ -41,10 +41,12 @@ def read_feet(grid: Grid, options: ReadOptions, wanted: Sequence[int] = BOTH) ->
     require_feet(feet, wanted)
     columns = sorted({*clock_of, *(clock_of[feet[foot][0]] for foot in wanted)})
     read = dict(zip(columns, grid.read(columns), strict=True))
-    tracks = []
+    tracks: list[Track] = []
     for side, foot in (("lr"[each], feet[each]) for each in wanted):
-        total = np.stack([read[i] for i in foot]).clip(-1e300, 1e300).sum(axis=0, keepdims=True)
+        total = add_up(np.stack([read[i] for i in foot]))
         # A sample lost on the radio link has -1 in each zone, but a total of 0 that would look like a swing.
         total[:, np.any([read[i] == _LOST_SAMPLE for i in totals[side] + zones[side]], axis=0)] = np.nan
-        tracks.append(Track(to_seconds(grid, clock_of[foot[0]], read[clock_of[foot[0]]], options), total))
+        time = clock_of[foot[0]]
+        time_s = to_seconds(grid, time, read[time], options)
+        tracks.append(ColumnTrack(time_s, total, time_column=time, columns=tuple(foot)))
     return tracks

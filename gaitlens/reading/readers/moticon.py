@@ -25,7 +25,7 @@ def read_feet(grid: Grid, options: ReadOptions, wanted: Sequence[int] = BOTH) ->
         or [i for i, name in enumerate(names) if name.startswith(f"{foot}pressure")]
         for foot in FEET
     ]
-    return read_columns(grid, find_time(grid, names, options), feet, options, wanted, add_up=True)
+    return read_columns(grid, find_time(grid, names, options), feet, options, wanted, added=True)
 
 
 def _names(grid: Grid) -> list[str]:

@@ -1,6 +1,7 @@
 """A file with one foot's force, and two such files as one walk."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from gaitlens.reading.containers.grid import bare_name
 from gaitlens.reading.mending.clocks import LARGEST_VALUE, Track
 from gaitlens.reading.mending.resampling import SHORTEST_RECORDING_S
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers.columns import counts_rows, find_named, find_time
-from gaitlens.reading.readers.feet import files_swapped, read_columns
+from gaitlens.reading.readers.behaviour.names import column_names, says_force
+from gaitlens.reading.readers.behaviour.search import Search, no_force
+from gaitlens.reading.readers.feet import add_up, files_swapped, read_columns
 from gaitlens.reading.readers.plain import FILLER, force_channel, rises
 from gaitlens.reading.readers.plates import Plate, walked_on
+from gaitlens.reading.readers.told import named_time, read_as_told
 from gaitlens.reading.recording import FEET, SENSORS_PER_FOOT, Remark
 
 _SIDELESS = re.compile(rf"(?=\D){FILLER}(\d\d?)?{FILLER}")
@@ -22,23 +25,23 @@ _MOST_APART_S = 1.0
 
 
 def read_foot(grid: Grid, foot: int, options: ReadOptions) -> Track:
-    rows = reversed([[""] * grid.width, *grid.header[-2:]])
-    time = next((found for names in rows if (found := find_time(grid, names, options)) is not None), None)
-    others = [i for i in grid.numeric if i != time]
-    # Unnamed times come first, perhaps after an index.
-    for column in others[: min(len(others) - 1, 2)]:
-        values = grid.read([column])[0]
-        if not rises(values) or values[0] == values[-1] or np.mean(values[1:] > values[:-1]) < 0.05:
-            break
-        others.remove(column)
-        if time is None and not (counts_rows(values) and len(others) > 1 and rises(grid.read(others[:1])[0])):
-            time = column
-    option, given = f"--{FEET[foot]}-column", (options.left_column, options.right_column)[foot]
-    if given is not None:
-        columns = [find_named(grid, name, option) for name in given.split(",")]
-    elif not (columns := _by_name(grid, others, foot) or _by_position(grid, others)):
-        raise RefusalError("unknown_columns", f"It is not clear which columns hold the force. Name them with {option}.")
-    return read_columns(grid, time, [columns] * 2, options, [foot], add_up=len(columns) != SENSORS_PER_FOOT)[0]
+    if (options.left_column, options.right_column)[foot] is not None:
+        return _read_as_told(grid, foot, options)
+    time, others = _time_and_others(grid, options)
+    columns = _by_name(grid, others, foot) or _by_position(grid, others)
+    added, names = len(columns) != SENSORS_PER_FOOT, column_names(grid)
+    # Names such as ch3, and places, say little: two cells and an IMU are eight columns too.
+    settled = len(others) == 1 or all(says_force(names[i]) for i in columns)
+    if columns and settled and time is not None:
+        return read_columns(grid, time, [columns] * 2, options, [foot], added=added)[0]
+    search = Search(grid, options, columns, time if columns else None)
+    if columns and settled:
+        track = search.track_of(foot, columns)
+    elif found := search.track(foot, search.of_file(foot), presumed=columns):
+        track = found
+    else:
+        raise no_force(f"Name them with --{FEET[foot]}-column. `gaitlens inspect` shows the columns.")
+    return track.added_up() if added or track.columns != tuple(columns) else track
 
 
 def read_plate(time_s: Floats, plates: list[Plate], foot: int) -> Track:
@@ -55,7 +58,7 @@ def read_plate(time_s: Floats, plates: list[Plate], foot: int) -> Track:
 def pair_up(feet: list[Track], stated_rate_hz: float | None) -> tuple[list[Track], tuple[Remark, ...]]:
     """Both tracks in one layout. Their times must be from one clock."""
     if len(feet[0].values) != len(feet[1].values):
-        feet = [Track(foot.time_s, foot.values.clip(-1e300, 1e300).sum(axis=0, keepdims=True)) for foot in feet]
+        feet = [replace(foot, values=add_up(foot.values)) for foot in feet]
     known = [foot.time_s[np.abs(foot.time_s) < LARGEST_VALUE] for foot in feet]
     if min(map(len, known)) < 5:
         return feet, ()
@@ -83,6 +86,33 @@ def pair_up(feet: list[Track], stated_rate_hz: float | None) -> tuple[list[Track
         "both cover is used. Unless they share a clock, the measures that compare the feet are wrong."
     )
     return feet, (Remark("files_differ", message),)
+
+
+def _read_as_told(grid: Grid, foot: int, options: ReadOptions) -> Track:
+    if options.sample_rate_hz is not None and (time := _time_and_others(grid, options)[0]) is not None:
+        # Beside a stated rate no time is searched for, but the two files are still joined by theirs.
+        options = options.model_copy(update={"time_column": str(time + 1)})
+    return read_as_told(grid, options, [foot])[0]
+
+
+def _time_and_others(grid: Grid, options: ReadOptions) -> tuple[int | None, list[int]]:
+    """The time, where its name or its place leaves no doubt, and the columns that could be forces."""
+    try:
+        time = named_time(grid, grid.header[:-3:-1], options)
+    except RefusalError as refusal:
+        if refusal.code != "ambiguous_columns":
+            raise
+        return None, list(grid.numeric)
+    others = [i for i in grid.numeric if i != time]
+    # Unnamed times come first, perhaps after an index.
+    for column in others[: min(len(others) - 1, 2)]:
+        values = grid.read([column])[0]
+        if not rises(values) or values[0] == values[-1] or np.mean(values[1:] > values[:-1]) < 0.05:
+            break
+        others.remove(column)
+        if time is None and np.mean(np.diff(values.clip(-1e30, 1e30)) == 1) < 0.5:
+            time = column
+    return time, others
 
 
 def _by_name(grid: Grid, columns: list[int], foot: int) -> list[int]:

@@ -22,7 +22,7 @@ def read_feet(grid: Grid, options: ReadOptions, wanted: Sequence[int] = BOTH) ->
     feet = [columns[:restart], columns[restart:]]
     # The export of a single insole does not say which it is.
     feet = [columns, columns] if len(wanted) == 1 and not feet[1] else feet
-    return read_columns(grid, _time_column(grid), feet, options, wanted, add_up=True)
+    return read_columns(grid, _time_column(grid), feet, options, wanted, added=True)
 
 
 def _time_column(grid: Grid) -> int | None:

@@ -1,4 +1,4 @@
-"""The PhysioNet format, and any other table of its 16 sensors or of one force a foot."""
+"""A table of both feet that shows no vendor. Its columns are told, or known by name, by place or by what they do."""
 
 import re
 
@@ -11,9 +11,12 @@ from gaitlens.reading.containers.cells import kind_of
 from gaitlens.reading.containers.grid import bare_name
 from gaitlens.reading.mending.clocks import Track, clock_from_rate
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers.columns import counts_rows, find_named, find_time, to_seconds
-from gaitlens.reading.readers.feet import ONE_FOOT_CURE, read_columns
-from gaitlens.reading.recording import SENSORS_PER_FOOT
+from gaitlens.reading.readers.behaviour.names import column_names, column_sides, says_force, side_of
+from gaitlens.reading.readers.behaviour.search import Search, no_force, side_rows
+from gaitlens.reading.readers.columns import as_option, counts_rows, find_named, to_seconds
+from gaitlens.reading.readers.feet import BOTH, ONE_FOOT_CURE, ColumnTrack, require_feet
+from gaitlens.reading.readers.told import named_time, read_as_told, read_known
+from gaitlens.reading.recording import FEET, SENSORS_PER_FOOT
 
 FILLER = (
     "(?:total|tot|sum|vertical|force|kraft|v?grf|fz|foot|insole|load|pressure|sensor|channel|ch|raw|adc|counts"
@@ -23,21 +26,33 @@ _SIDES = ("left|links|gauche|izquierd[ao]|lt|l", "right|rechts|droite?|derech[ao
 _FORCE = [re.compile(rf"{FILLER}(\d\d?)?(?:{side}){FILLER}(\d\d?)?{FILLER}") for side in _SIDES]
 _LONE = re.compile(rf"{FILLER}(?:force|kraft|grf|fz){FILLER}")
 _SENSORS = 2 * SENSORS_PER_FOOT
-_NAME_THEM = "Name them with --left-column and --right-column (and --time-column), by name or by number."
+_NAME_THEM = (
+    "Name them with --left-column and --right-column (and --time-column), by name or by number. "
+    "`gaitlens inspect` shows the columns."
+)
 
 
 def read_feet(grid: Grid, options: ReadOptions) -> list[Track]:
     if options.left_column is not None or options.right_column is not None:
-        return _read_as_told(grid, options)
-    for names in reversed(grid.header):
-        feet = _feet_by_name(names)
-        if feet:
-            return read_columns(grid, find_time(grid, names, options), feet, options, add_up=False)
+        if options.left_column is None or options.right_column is None:
+            raise RefusalError("bad_option", "Give both --left-column and --right-column, or neither.")
+        return read_as_told(grid, options)
     try:
-        return _read_by_position(grid, options)
+        return _read_by_name(grid, options) or _read_by_position(grid, options)
     except RefusalError as refusal:
-        forces = [name for name in map(bare_name, grid.header[-1] if grid.header else []) if _LONE.fullmatch(name)]
-        raise (_one_foot() if refusal.code == "unknown_columns" and len(forces) == 1 else refusal) from None
+        if refusal.code not in ("unknown_columns", "ambiguous_columns", "missing_foot"):
+            raise
+        return _read_by_behaviour(grid, options, refusal)
+
+
+def _refuse_two_totals(names: list[str], tracks: list[ColumnTrack]) -> None:
+    for foot, track in enumerate(tracks):
+        totals = [i for i in track.columns if force_channel(names[i]) == (foot, None)]
+        if len(totals) > 1:
+            readings = " or ".join(f"--{FEET[foot]}-column {i + 1}" for i in totals[:4])
+            other = f"--{FEET[1 - foot]}-column {as_option(tracks[1 - foot].columns)}"
+            message = f"More than one column could be the {FEET[foot]} foot's force. Choose {readings}, with {other}."
+            raise RefusalError("ambiguous_columns", message)
 
 
 def force_channel(name: str) -> tuple[int, int | None] | None:
@@ -48,17 +63,59 @@ def force_channel(name: str) -> tuple[int, int | None] | None:
     return None
 
 
-def _read_as_told(grid: Grid, options: ReadOptions) -> list[Track]:
-    if options.left_column is None or options.right_column is None:
-        raise RefusalError("bad_option", "Give both --left-column and --right-column, or neither.")
-    left, right = (
-        [find_named(grid, name, option) for name in given.split(",")]
-        for given, option in ((options.left_column, "--left-column"), (options.right_column, "--right-column"))
-    )
-    found = (find_time(grid, names, options) for names in reversed([[""] * grid.width, *grid.header[-2:]]))
-    time = next((column for column in found if column is not None), None)
-    sensors = len(left) == len(right) == SENSORS_PER_FOOT
-    return read_columns(grid, time, [left, right], options, add_up=not sensors)
+def _read_by_name(grid: Grid, options: ReadOptions) -> list[Track] | None:
+    for names in reversed(grid.header):
+        if feet := _feet_by_name(names):
+            require_feet(feet)
+            if len(feet[0]) == 1 and len(grid.numeric) > 4 and (tracks := _read_if_doubted(grid, names, feet, options)):
+                return tracks
+            return read_known(grid, [names], feet, options, added=False)
+    return None
+
+
+def _read_if_doubted(grid: Grid, names: list[str], feet: list[list[int]], options: ReadOptions) -> list[Track] | None:
+    """Beside other columns of its foot, L_n may be a counter, and Left may be the title of them all."""
+    own_names, sides = column_names(grid), column_sides(grid)
+    if all(says_force(own_names[i]) or says_force(names[i]) or sides.count(sides[i]) == 1 for (i,) in feet):
+        return None
+    try:
+        search = Search(grid, options, [i for (i,) in feet], named_time(grid, [names], options))
+        titled = all(side_of(own_names[i]) is None for (i,) in feet)
+        tracks = [search.track(foot, search.of_side(foot), presumed=() if titled else feet[foot]) for foot in BOTH]
+    except RefusalError:
+        return None
+    return [track.added_up() for track in tracks if track] if all(tracks) else None
+
+
+def _read_by_behaviour(grid: Grid, options: ReadOptions, refusal: RefusalError) -> list[Track]:
+    """`refusal` is why names and places did not do. It stands where the signals have nothing to add."""
+    if len(grid.numeric) < 2:
+        raise refusal
+    try:
+        search = Search(grid, options)
+    except RefusalError as fault:
+        # A report has words among its numbers, and mending a line would not make it a recording.
+        raise refusal if fault.code == "bad_value" and not {0, 1} <= set(column_sides(grid)) else fault from None
+    feet = [search.of_side(foot) for foot in BOTH]
+    if all(feet):
+        tracks = [search.track(foot, feet[foot]) for foot in BOTH]
+    elif rows := side_rows(grid):
+        tracks = [search.track(foot, search.of_side(None), rows[foot]) for foot in BOTH]
+    else:
+        lone = [name for name in map(bare_name, search.names) if _LONE.fullmatch(name)]
+        one_foot = search.count_feet() == 1 or len(lone) == 1
+        raise _one_foot() if one_foot and refusal.code == "unknown_columns" else refusal
+    left, right = tracks
+    if left and right:
+        _refuse_two_totals(search.names, [left, right])
+        return [left.added_up(), right.added_up()]
+    if left or right:
+        raise RefusalError(
+            "missing_foot",
+            f"No column of the {'right' if left else 'left'} foot rests in swing and loads in stance, as a force does. "
+            f"Check that insole. If its forces are there: {_NAME_THEM}",
+        )
+    raise no_force(_NAME_THEM)
 
 
 def _feet_by_name(names: list[str]) -> list[list[int]] | None:
@@ -106,14 +163,17 @@ def _read_by_position(grid: Grid, options: ReadOptions) -> list[Track]:
         raise _unknown(len(columns))
     if not (_totals_agree(forces) if len(forces) > _SENSORS else _unnamed(grid, columns[timed:])):
         raise _unknown(len(columns))
+    if len(columns) < grid.width and side_rows(grid):
+        raise _unknown(len(columns))  # every column holds both feet
     if timed:
-        return _tracks(to_seconds(grid, columns[0], values[0], options), forces)
-    return _tracks(clock_from_rate(None, options.sample_rate_hz, len(values[0])), forces)
-
-
-def _tracks(time_s: Floats, forces: Floats) -> list[Track]:
+        time, time_s = columns[0], to_seconds(grid, columns[0], values[0], options)
+    else:
+        time, time_s = None, clock_from_rate(None, options.sample_rate_hz, len(values[0]))
     each = 1 if len(forces) == 2 else SENSORS_PER_FOOT
-    return [Track(time_s, forces[first : first + each]) for first in (0, each)]
+    return [
+        ColumnTrack(time_s, forces[part], time_column=time, columns=tuple(columns[timed:][part]))
+        for part in (np.s_[:each], np.s_[each : 2 * each])
+    ]
 
 
 def rises(values: Floats) -> bool:
@@ -142,7 +202,7 @@ def _totals_agree(forces: Floats) -> bool:
     sample = forces[:, :: forces.shape[1] // 500 + 1]
     sample = sample[:, (np.abs(sample) < 1e100).all(axis=0)]
     if sample.size == 0:
-        return True
+        return not np.isfinite(forces).any(axis=1).all()  # a sensor is missing, unless rows take turns between the feet
     sums, totals = sample[:_SENSORS].reshape(2, SENSORS_PER_FOOT, -1).sum(axis=1), sample[_SENSORS:]
     # Markers of lost samples, or a turned sign, may be in the sensors alone or in the total alone.
     mostly_equal = np.mean(np.abs(np.abs(sums) - np.abs(totals)) < 0.01 * np.abs(totals), axis=1) > 0.3
