@@ -100,7 +100,7 @@ AMBIGUOUS = {
         {"left_column": "Hidari", "right_column": "3"},
     ),
     "two lefts": (
-        lambda: csv(totals().assign(left_force=0.0)),
+        lambda: csv(totals().assign(left_force=lambda frame: np.roll(frame.left, 5))),
         "--left-column",
         {"left_column": "left", "right_column": "right"},
     ),
