@@ -13,7 +13,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import Request
 
 from gaitlens.errors import RefusalError
-from gaitlens.reading.containers.unpack import MOST_SENT_BYTES, too_large
+from gaitlens.reading.containers.unpack import MOST_SENT_BYTES, Member, room_for, too_large
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.recording import Recording
 from gaitlens.runtime.asking import Asking, FormOptions, Model, check
@@ -25,6 +25,7 @@ from gaitlens.service.worker import served_pipeline
 logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
 
 MOST_BODY_BYTES = MOST_SENT_BYTES + 2**16  # with room for the form around the file
+_JSON_GROWTH = 8  # what came packed grows again as it is parsed
 Series = Annotated[list[float | None], Field(fail_fast=True)]
 Foot = Series | Annotated[list[Series], Field(fail_fast=True)]
 
@@ -170,6 +171,8 @@ async def read_json_bytes(request: Request) -> bytes:
 
 
 def parse_json(content: bytes) -> dict[str, Any]:
+    if isinstance(content, Member) and _JSON_GROWTH * len(content) > room_for(content):
+        raise too_large()
     try:
         document = from_json(content.removeprefix(b"\xef\xbb\xbf"))
     except ValueError as error:

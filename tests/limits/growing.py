@@ -21,7 +21,7 @@ from tests.reading.containers.writers import (
     xlsx,
     zip_of,
 )
-from tests.reading.formats import SENSOR_NAMES, totals
+from tests.reading.formats import SENSOR_NAMES, sensors, totals
 
 MEGABYTE = 2**20
 
@@ -131,6 +131,11 @@ GROWING = {
     "text_column.parquet": lambda: parquet_of(dict.fromkeys(("time", "left", "right"), repeated("0:01", 2 * 10**6))),
     "sparse_sensors.parquet": lambda: sparse_walk(580_000, 2000, SENSOR_NAMES[:8], SENSOR_NAMES[8:]),
     "sparse_plates.parquet": lambda: sparse_walk(2_000_000, 10_000, ["Fz1"], ["Fz2"]),
+    "an_hour.parquet": lambda: parquet_of(
+        {"time": np.arange(360_000) * 10} | {name: np.tile(sensors()[name], 180) for name in SENSOR_NAMES},
+        use_dictionary=False,
+        column_encoding={"time": "DELTA_BINARY_PACKED"},
+    ),
     "long_totals.mat.gz": lambda: long_walk(2_000_000, 1000, 1),
     "long_sensors.mat.gz": lambda: long_walk(650_000, 200, 8),
     "long_cells.mat.gz": lambda: long_walk(110_000, 100, 50),
@@ -145,5 +150,11 @@ GROWING = {
         )
     ),
     "long_record.zip": lambda: wfdb_record(2, 30 * MEGABYTE),
+    "long_names.zip": lambda: zip_of(
+        dict.fromkeys(
+            (f"{'d' * 30_000}{i}/walk.hea" for i in range(15)),
+            "walk 1000\n" + "".join(f"{i}.dat 16\n" for i in range(1000)),
+        )
+    ),
     "wide_record.zip": lambda: wfdb_record(100, 110_000),
 }

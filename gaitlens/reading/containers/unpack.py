@@ -21,7 +21,7 @@ _KEPT_AT_ONCE_BYTES = 16 * 2**20
 
 
 class Member(bytes):
-    """A file out of a zip. It keeps the size that it had there, so that packing a file twice gains it no room."""
+    """A file out of a zip or a packed reply. It keeps its size there, so that packing it twice gains it no room."""
 
     packed_bytes: int
 

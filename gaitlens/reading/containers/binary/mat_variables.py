@@ -1,6 +1,6 @@
 """The variables in a MAT file of version 4 to 7.
 
-scipy's reader allocates whatever a file declares, and a damaged file can crash its compiled part.
+scipy's reader is compiled and allocates what a file declares, so nothing could bound it from outside.
 """
 
 import io
