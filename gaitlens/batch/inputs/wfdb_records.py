@@ -3,7 +3,7 @@
 import hashlib
 import os
 import posixpath
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,9 +23,10 @@ class Records:
     signals_of: dict[str, list[str]] = field(default_factory=dict)
     header_of: dict[str, str] = field(default_factory=dict)
 
-    def add(self, name: str, header: bytes) -> None:
+    def add(self, name: str, header: bytes, present: Container[str] | None = None) -> None:
         if signals := [posixpath.join(posixpath.dirname(name), each) for each in signal_files(header)]:
-            self.signals_of[name] = signals
+            # A small zip can hold headers that name a million files.
+            signals = self.signals_of[name] = [each for each in signals if present is None or each in present]
             companions = [name[: -len(".hea")] + suffix for suffix in _COMPANION_SUFFIXES]
             self.header_of |= {part: name for part in (*signals, *companions) if not is_header_name(part)}
 
@@ -42,11 +43,11 @@ def in_folder(folder: Path) -> Records:
 
 
 def in_zip(archive: Archive) -> Records:
-    found = Records()
+    found, present = Records(), set(archive.namelist())
     for entry in archive.infolist():
         if is_header_name(entry.filename):
             with suppress(RefusalError):
-                found.add(entry.filename, archive.read(entry, MOST_HEADER_BYTES))
+                found.add(entry.filename, archive.read(entry, MOST_HEADER_BYTES), present)
     return found
 
 

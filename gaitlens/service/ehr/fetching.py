@@ -12,7 +12,7 @@ import httpx
 from gaitlens.ehr.chart.newest import unavailable
 from gaitlens.ehr.terms import Resource
 from gaitlens.errors import RefusalError
-from gaitlens.reading.containers.unpack import unpack
+from gaitlens.reading.containers.unpack import Member, packed_size, unpack
 from gaitlens.service.guard import Guard, Result
 from gaitlens.service.intake import parse_json
 
@@ -101,8 +101,10 @@ class Fetcher:
             unpacked = await self.compute(partial(unpack, content, self._room_bytes))
         except RefusalError as refusal:
             raise (_too_large() if refusal.status == 413 else unavailable("its gzip is cut short or damaged")) from None
-        self._count(0 if unpacked is content else len(unpacked))
-        return unpacked
+        if unpacked is content:
+            return content
+        self._count(len(unpacked))
+        return Member.of(unpacked, packed_size(content))
 
     def _count(self, size: int) -> None:
         self._room_bytes -= size
