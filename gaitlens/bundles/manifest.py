@@ -124,6 +124,15 @@ class RepeatNoise(Schema):
     consistent: Repeats
 
 
+class ReservedCheck(Schema):
+    """On people who had no part in choosing the settings either."""
+
+    people: int
+    patients: int
+    auc: float
+    severity_kappa: float
+
+
 class Validation(Schema):
     """How well this kind of recording was judged, on people whom the models had not seen."""
 
@@ -141,6 +150,7 @@ class Validation(Schema):
     severity_kappa_interval: tuple[float, float] | None = None
     inconclusive_share: float | None = None
     inconclusive_interval: tuple[float, float] | None = None
+    reserved: ReservedCheck | None = left_out_if_none()
 
 
 class LayoutSpec(Schema):

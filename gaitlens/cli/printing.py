@@ -53,7 +53,9 @@ def assessment(result: Assessment) -> None:
     if result.device_validated and diagnosis.models and diagnosis.models_not_run:
         console.print(f"\nNot run: {', '.join(MODEL_TITLES[name] for name in diagnosis.models_not_run)}", style="bold")
         _indented(next(iter(diagnosis.models_not_run.values())))
-    measured = f"AUC {result.validation.auc:.2f} on unseen people. " if result.validation and diagnosis.models else ""
+    measured = ""
+    if (figures := result.validation) and diagnosis.models:
+        measured = f"AUC {figures.auc:.2f} on unseen people{_on_reserved(figures)}. "
     if result.calibration:
         measured = f"{phrases.calibration_text(result.calibration)} {result.calibration.promise} "
     console.print(f"\n{measured}{diagnosis.limits} Bundle {result.bundle.version}.", style="dim")
@@ -270,7 +272,12 @@ def _consensus(figures: Validation) -> None:
         parts.append(f"inconclusive {figures.inconclusive_share:.0%}{interval}")
     if figures.severity_kappa is not None:
         parts.append(f"stage kappa {figures.severity_kappa:.2f}")
-    _indented(f"Consensus: {', '.join(parts)}. {figures.method}")
+    _indented(f"Consensus: {', '.join(parts)}{_on_reserved(figures)}. {figures.method}")
+
+
+def _on_reserved(figures: Validation) -> str:
+    check = figures.reserved
+    return f"; AUC {check.auc:.2f} on {check.people} whom nothing was tuned on" if check else ""
 
 
 def _warnings(warnings: Sequence[Note]) -> None:

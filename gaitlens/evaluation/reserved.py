@@ -6,6 +6,8 @@ It was measured once, on the models of release 1.1. docs/validation.md says how 
 from collections.abc import Mapping
 from typing import Any
 
+from gaitlens.bundles.manifest import ReservedCheck
+
 # The part of the PhysioNet set that those models learned from. To any other cohort the check says nothing.
 _TRAINED_ON = {"patients": 77, "controls": 61, "walks": 248}
 _MEASURED = {
@@ -18,7 +20,7 @@ _MEASURED = {
             "controls": {"parkinsonian": 0, "inconclusive": 3, "typical": 7},
         },
         "total_force": {
-            "auc": 0.81,
+            "auc": [0.81],
             "patients": {"parkinsonian": 6, "inconclusive": 6, "typical": 2},
             "controls": {"parkinsonian": 1, "inconclusive": 5, "typical": 4},
         },
@@ -29,3 +31,14 @@ _MEASURED = {
 
 def reserved_check(evaluation: Mapping[str, Any]) -> dict[str, Any] | None:
     return _MEASURED if evaluation["papers"] and evaluation["cohort"] == _TRAINED_ON else None
+
+
+def stated_in_results(evaluation: Mapping[str, Any], layout: str) -> ReservedCheck | None:
+    if (check := reserved_check(evaluation)) is None:
+        return None
+    return ReservedCheck(
+        people=check["patients"] + check["controls"],
+        patients=check["patients"],
+        auc=check["layouts"][layout]["auc"][0],
+        severity_kappa=check["stage"]["kappa"],
+    )

@@ -14,6 +14,7 @@ from gaitlens.errors import RefusalError
 from gaitlens.evaluation.imu import imu_jobs
 from gaitlens.evaluation.outside import check_outside, load_outside
 from gaitlens.evaluation.papers import STUDIES, paper_jobs
+from gaitlens.evaluation.reserved import stated_in_results
 from gaitlens.evaluation.summary import summarise_layout
 from gaitlens.evaluation.trials import run_fold
 from gaitlens.files import write_whole
@@ -140,5 +141,6 @@ def with_figures(bundle: Bundle, evaluation: Evaluation) -> Bundle:
         figures = evaluation["layouts"][layout]
         stage = figures["severity"].get("new_clinic") or figures["severity"].get("consensus")
         validation = summarise_validation(evaluation["method"], figures["diagnosis"], stage, figures["inconclusive"])
+        validation = validation.model_copy(update={"reserved": stated_in_results(evaluation, layout)})
         layouts[layout] = spec.model_copy(update={"validation": validation})
     return Bundle.of(bundle.manifest.model_copy(update={"layouts": layouts}), bundle.files)

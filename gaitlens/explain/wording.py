@@ -100,8 +100,11 @@ def either_stage(plausible_stages: Sequence[float]) -> str:
     return f"{', '.join(others)} or {last}" if others else last
 
 
-def stage_agreement(kappa: float, interval: tuple[float, float] | None) -> str:
+def stage_agreement(kappa: float, interval: tuple[float, float] | None, reserved: tuple[float, int] | None) -> str:
+    """`reserved` is the kappa on patients whom nothing was tuned on, and their number."""
     spread = f", and perhaps as low as {interval[0]:.2f}" if interval else ""
+    if reserved:
+        spread = " in cross-validation, but {:.2f} on {} whom nothing was tuned on".format(*reserved)
     return f" (agreement with clinicians on new patients: kappa {kappa:.2f}{spread}, where 0 is chance and 1 perfect)"
 
 

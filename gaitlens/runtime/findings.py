@@ -118,7 +118,8 @@ def diagnosis_section(
 def severity_section(verdict: Verdict | None, reason: str | None, spec: LayoutSpec, validated: bool) -> Severity:
     figures, measured = spec.validation if validated else None, ""
     if figures and figures.severity_kappa is not None:
-        measured = wording.stage_agreement(figures.severity_kappa, figures.severity_kappa_interval)
+        reserved = (figures.reserved.severity_kappa, figures.reserved.patients) if figures.reserved else None
+        measured = wording.stage_agreement(figures.severity_kappa, figures.severity_kappa_interval, reserved)
     limits = wording.SEVERITY_LIMITS.format(measured=measured)
     if verdict is None:
         return Severity(stage=None, reason=reason, limits=limits)

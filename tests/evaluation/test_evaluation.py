@@ -4,13 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gaitlens import read
 from gaitlens.evaluation.page import headline, reserved_figures, validation_files
 from gaitlens.evaluation.run import evaluate, with_figures
 from gaitlens.training.cohort import LabelledWalk
 from gaitlens.training.examples import prepare
 from gaitlens.training.probabilities import conformal_floors, fit_score_map
 from gaitlens.training.settings import Settings
-from tests.support import ROOT
+from tests.support import ROOT, simulated
 
 
 def test_labels_shuffled_between_people_give_chance(real_examples, tmp_path):
@@ -60,6 +61,7 @@ def test_the_readme_the_docs_and_the_bundle_state_one_evaluation(pipeline):
     )
     assert validation_files(evaluation)["validation.md"] == (ROOT / "docs" / "validation.md").read_bytes()
     assert with_figures(pipeline.bundle, evaluation).manifest == pipeline.manifest
+    assert "-0.05 on 14" in pipeline.assess(read(simulated())).assessment.severity.limits
     labels = evaluation["outside"]["calibrated"]["labels"]
     shares = f"{labels['als']['parkinsonian']:.0%} of people with ALS and {labels['hunt']['parkinsonian']:.0%} of"
     assert shares in (ROOT / "README.md").read_text()
