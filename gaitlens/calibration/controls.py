@@ -11,13 +11,13 @@ from gaitlens.training.examples import Example, prepare
 
 def usable_examples(walks: Sequence[LabelledWalk], tell: Tell) -> list[Example]:
     """As `prepare`. Controls whose feet are out of step are named together, since one flag cures them all."""
-    examples = prepare(walks, tell, augment=False)
-    kept = {id(each.recording) for each in examples}
-    left_out = [each for each in walks if id(each.recording) not in kept and not each.person.patient]
-    if names := [each.name for each in left_out if find_walk(each.recording).lag_s]:
+    names = [each.name for each in walks if not each.person.patient and find_walk(each.recording).lag_s]
+    examples = prepare([each for each in walks if each.person.patient or each.name not in names], tell, augment=False)
+    if names:
         message = (
-            f"The feet are out of step in {len(names)} of the controls' walks: {', '.join(names)}. Calibrate with "
-            "--align-feet to use them. The bundle then aligns every walk from this device."
+            f"The feet are out of step in {len(names)} of the controls' walks, which are left out: "
+            f"{', '.join(names)}. Calibrate with --align-feet to use them. The bundle then aligns every walk "
+            "from this device."
         )
         if len({each.person.id.casefold() for each in examples if not each.person.patient}) < LEAST_CONTROLS:
             raise RefusalError("feet_out_of_step", f"Fewer than {LEAST_CONTROLS} people have a usable walk. {message}")
