@@ -4,7 +4,18 @@ from random import Random
 
 import pytest
 
-from tests.limits.targets import TARGETS, mutate, run, seeds
+from gaitlens import RefusalError
+from tests.limits.targets import OPTIONS, TARGETS, mutate, run, seeds
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_the_files_to_start_from_get_past_their_parser(name):
+    for seed in seeds(name):
+        try:
+            TARGETS[name][0](seed[2:], OPTIONS[0])
+        except RefusalError as refusal:
+            if refusal.code != "too_short":
+                raise
 
 
 @pytest.mark.parametrize("name", TARGETS)

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,25 +13,32 @@ from gaitlens.errors import RefusalError
 from gaitlens.reading.containers.binary.mat_variables import VariablePath, Variables, read_variables
 from gaitlens.reading.containers.grid import MOST_COLUMNS, bare_name, require_room
 from gaitlens.reading.containers.memory import NumbersOnly
+from gaitlens.reading.sides import pair_names
 
 Signals = dict[VariablePath, NDArray[Any]]  # (columns, samples)
 Labels = dict[tuple[VariablePath, int], set[tuple[str, ...]]]
 _RATE = re.compile(r"(?:(?:sampl(?:e|ing)|samp|frame)?(?:rate|freq|frequency)|fs|fsamp|fsample|sr|srate|sfreq|)(?:hz)?")
 _LEAST_SAMPLES = 20
+_MOST_SIGNALS = 5000
 _ALIKE_LENGTH = 0.9  # two insoles seldom give the same count of samples
 _SAMPLES_PER_EVENT = 20  # what is this much shorter than the signals lists their steps
 
 
+class _Sheet(NamedTuple):
+    signals: Signals
+    beside: list[Signals]  # the trial's signals of other lengths
+    is_events: bool
+
+
 class MatGrid(NumbersOnly):
-    """Signals of unlike lengths do not share a clock, so each length is a sheet, from the longest down."""
+    """Each trial is a sheet. So is each length of signal in it, since unlike lengths do not share a clock."""
 
     def __init__(self, content: bytes, sheet: int | None, room_bytes: int) -> None:
         variables = read_variables(content, room_bytes)
-        sheets = _by_length(_signals(variables))
+        sheets = [each for trial in _by_trial(_signals(variables)) for each in _by_length(trial)]
         if not sheets:
             raise _no_signals(variables)
-        rivals = [each for each in sheets if _SAMPLES_PER_EVENT * _length(each) >= _length(sheets[0])]
-        signals = _choose(sheets, rivals, sheet)
+        signals, beside, _ = _choose(sheets, sheet)
         if sum(map(len, signals.values())) > MOST_COLUMNS:
             raise RefusalError("unknown_format", "The MAT file holds over 1,024 signals. Save only the walk's.", 415)
         labels = _labels(variables)
@@ -44,7 +51,7 @@ class MatGrid(NumbersOnly):
         while all(path[: shared + 1] == paths[0][: shared + 1] != path for path in paths):
             shared += 1
         self.header = [[".".join(path[start:]) for path in paths] for start in dict.fromkeys((0, shared))]
-        self._rate_hz = _stated_rate_hz(variables, signals, [each for each in rivals if each is not signals])
+        self._rate_hz = _stated_rate_hz(variables, signals, beside)
         self.clocks = list[int]()
         if self._rate_hz and not any(_is_time(column, self._rate_hz) for _, column in named):
             self.header, self.clocks = [["time [s]", *row] for row in self.header], [0]
@@ -80,28 +87,55 @@ def _length(signals: Signals) -> int:
     return int(max(rows.shape[1] for rows in signals.values()))
 
 
-def _by_length(signals: Signals) -> list[Signals]:
-    sheet_of: dict[int, int] = {}
+def _by_trial(signals: Signals) -> list[Signals]:
+    """Structs that each hold a left and a right are trials if they are numbered, or differ in length.
+
+    Taken together they would look like cells, and be added up. What lies outside them all belongs to each.
+    """
+    if len(signals) > _MOST_SIGNALS:
+        raise RefusalError("too_large", "The MAT file holds over 5,000 signals. Save the one trial by itself.", 413)
+    fields = defaultdict[VariablePath, set[str]](set)
+    for path in signals:
+        for depth in range(1, len(path)):
+            fields[path[:depth]].add(path[depth])
+    pairs = [struct for struct, names in fields.items() if any(each.right for each in pair_names(names))]
+    trials: dict[VariablePath, Signals] = {struct: {} for struct in pairs}
+    shared: Signals = {}
+    for path, rows in signals.items():
+        struct = next((path[:depth] for depth in range(len(path) - 1, 0, -1) if path[:depth] in trials), ())
+        trials.get(struct, shared)[path] = rows
+    trials = {struct: own for struct, own in trials.items() if own}
+    numbered = len({re.sub(r"\d", "", ".".join(struct)) for struct in trials}) < len(trials)
+    if not numbered and len(set(map(_length, trials.values()))) < 2:
+        return [signals]
+    return [shared | own for own in trials.values()]
+
+
+def _by_length(signals: Signals) -> list[_Sheet]:
+    """From the longest down."""
+    group_of: dict[int, int] = {}
     longest: list[int] = []
     for length in sorted({rows.shape[1] for rows in signals.values()}, reverse=True):
         if not longest or length < _ALIKE_LENGTH * longest[-1]:
             longest.append(length)
-        sheet_of[length] = len(longest) - 1
-    sheets: list[Signals] = [{} for _ in longest]
+        group_of[length] = len(longest) - 1
+    groups: list[Signals] = [{} for _ in longest]
     for path, rows in signals.items():
-        sheets[sheet_of[rows.shape[1]]][path] = rows
-    return sheets
+        groups[group_of[rows.shape[1]]][path] = rows
+    long = groups[: sum(_SAMPLES_PER_EVENT * length >= longest[0] for length in longest)]
+    return [_Sheet(own, [each for each in long if each is not own], i >= len(long)) for i, own in enumerate(groups)]
 
 
-def _choose(sheets: list[Signals], rivals: list[Signals], number: int | None) -> Signals:
+def _choose(sheets: list[_Sheet], number: int | None) -> _Sheet:
     if number is not None and not 1 <= number <= len(sheets):
         raise RefusalError("bad_option", f"--sheet must be from 1 to {len(sheets)} for this MAT file.")
+    rivals = [(place, each.signals) for place, each in enumerate(sheets, 1) if not each.is_events]
     if number is None and len(rivals) > 1:
         listed = ", ".join(
-            f"--sheet {place} for the {sum(map(len, each.values()))} of {_length(each):,} samples"
-            for place, each in enumerate(rivals, 1)
+            f"--sheet {place} for the {sum(map(len, signals.values()))} of {_length(signals):,} samples"
+            for place, signals in rivals[:30]
         )
-        message = f"The MAT file holds signals of different lengths. Choose those of the walk: {listed}."
+        message = f"The MAT file holds several trials, or signals of different lengths. Choose the walk's: {listed}."
         raise RefusalError("ambiguous_sheet", message)
     return sheets[(number or 1) - 1]
 

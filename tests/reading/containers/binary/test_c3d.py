@@ -74,7 +74,10 @@ def test_a_missing_matrix_is_named_and_the_cure_works():
     assert read(content, ReadOptions(left_column="3", right_column="9")).duration_s == 20
 
 
-def test_channels_of_no_plate_are_read_if_they_are_feet():
+def test_channels_of_no_plate_are_read_only_if_they_are_feet():
+    emg = np.random.default_rng(0).normal(0, 50, (4, 2000))
+    with pytest.raises(RefusalError, match="no force plates"):
+        read(c3d_bytes(emg, changed=NO_PLATES | {"ANALOG:LABELS": ["L_TA", "R_TA", "L_GM", "R_GM"]}))
     feet = totals()[["left", "right"]].to_numpy().T
     assert_holds_the_walk(read(c3d_bytes(feet, changed=NO_PLATES | {"ANALOG:LABELS": ["Left", "Right"]})))
 

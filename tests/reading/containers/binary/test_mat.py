@@ -36,6 +36,14 @@ WALKS = {
     "a matrix on its side": lambda: mat({"data": totals().to_numpy().T, "fs": 100}),
     "a matrix and a rate": lambda: mat({"data": totals().to_numpy()[:, 1:], "SamplingRate": 100}),
     "a struct": lambda: mat({"trial": {**vectors("left", "right"), "fs": 100, "name": "PRIVATE", "mass": 70}}),
+    "cells in a struct": lambda: mat({"trial": {"left": table()[:, 1:9], "right": table()[:, 9:17], "fs": 100}}),
+    "a struct for each quantity": lambda: mat(
+        {
+            "force": vectors("left", "right"),
+            "gyro": dict.fromkeys(("left", "right"), np.sin(totals().time.to_numpy())),
+            "fs": 100,
+        }
+    ),
     "with events": lambda: mat({**vectors("time", "left", "right"), "strikes": np.arange(40.0)}),
     "named columns": lambda: mat({"data": totals().to_numpy()[:, ::-1], "colheaders": cells("right", "left", "t")}),
     "a struct for each sample": lambda: mat({"log": totals().to_records(index=False)}),
@@ -44,7 +52,7 @@ WALKS = {
 
 @pytest.mark.parametrize("name", WALKS)
 def test_a_mat_file_reads_as_its_csv(name):
-    np.testing.assert_allclose(read(WALKS[name]()).force, read(csv(totals())).force, atol=1e-6)
+    np.testing.assert_allclose(read(WALKS[name]()).totals_only().force, read(csv(totals())).force, atol=1e-6)
 
 
 def test_columns_are_named_by_their_paths():
@@ -64,6 +72,15 @@ def test_signals_of_different_lengths_are_chosen_among_and_do_not_share_a_rate()
         read(content)
     assert read(content, ReadOptions(sheet=2)).duration_s == 20
     assert open_grid(mat({"imu": np.ones(8000), "fs": 400, **feet}), ReadOptions(sheet=2)).clocks == []
+
+
+@pytest.mark.parametrize(("names", "samples"), [(("walk1", "walk2"), 2000), (("before", "after"), 1950)])
+def test_trials_are_chosen_among_and_never_added_up(names, samples):
+    feet = vectors("left", "right")
+    content = mat({names[0]: feet, names[1]: {side: 2 * force[:samples] for side, force in feet.items()}, "fs": 100})
+    with pytest.raises(RefusalError, match="several trials"):
+        read(content)
+    np.testing.assert_allclose(read(content, ReadOptions(sheet=2)).force[0, 0], 2 * feet["left"][:samples])
 
 
 def test_files_that_matlab_wrote_give_what_scipy_reads():
