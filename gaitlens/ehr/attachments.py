@@ -24,7 +24,7 @@ def chosen_attachments(document: DocumentReference) -> list[Attachment]:
     offered = [each.attachment for each in document.content if each.attachment.data or each.attachment.url]
     if not offered and any(each.attachment.size or each.attachment.hash for each in document.content):
         raise _missing("The document describes a file, but has neither attachment.data nor a url. Send it whole.")
-    files = [each for each in offered if not each.contentType.lower().startswith(_RENDERINGS)] or offered
+    files = [each for each in offered if not is_rendering(each)] or offered
     by_foot = {_foot(each): each for each in files}
     if len(files) == 2 and set(by_foot) == set(FEET):
         return [by_foot[foot] for foot in FEET]
@@ -33,6 +33,10 @@ def chosen_attachments(document: DocumentReference) -> list[Attachment]:
         message = "Attach one file, or two whose titles say left and right. Send a WFDB record as one zip of its files."
         raise RefusalError("bad_resource", message)
     return files
+
+
+def is_rendering(attachment: Attachment) -> bool:
+    return attachment.contentType.lower().startswith(_RENDERINGS)
 
 
 def content_of(attachment: Attachment, linked: Mapping[str, bytes]) -> bytes:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gaitlens.ehr.attachments import chosen_attachments, content_of, match_binaries
+from gaitlens.ehr.attachments import chosen_attachments, content_of, is_rendering, match_binaries
 from gaitlens.ehr.resources import Device, DocumentReference, Observation, Period, Reference, refuse_modifiers
 from gaitlens.ehr.samples import read_samples
 from gaitlens.ehr.writing import ID_PATTERN, Context
@@ -32,6 +32,12 @@ class Sent:
     def time(self) -> str | None:
         time = self.context.time
         return time.start or time.end if isinstance(time, Period) else time
+
+    @property
+    def latest_time(self) -> str | None:
+        """A period may be that of a whole stay, with the walk anywhere in it."""
+        time = self.context.time
+        return time.end or time.start if isinstance(time, Period) else time
 
     @property
     def dated_by_filing(self) -> bool:
@@ -110,7 +116,7 @@ def read_resource(document: dict[str, Any]) -> Sent:
 
 def _made_at(document: DocumentReference) -> Period | str | None:
     period = document.context.period
-    created = (each.attachment.creation for each in document.content)
+    created = (each.attachment.creation for each in document.content if not is_rendering(each.attachment))
     return period if period and (period.start or period.end) else next(filter(None, created), None)
 
 

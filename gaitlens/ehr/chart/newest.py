@@ -114,12 +114,18 @@ def _newest_first(recordings: Sequence[Sent]) -> list[Sent]:
 
 def _may_follow(other: Sent, chosen: Sent) -> bool:
     """Whether `other`, though it sorts after `chosen`, may be the later walk."""
-    if other.time is None or chosen.time is None:
+    latest, time = other.latest_time, chosen.time
+    if latest is None or time is None:
         return True
-    shared = min(len(other.time), len(chosen.time))
-    if shared <= _DATE_LENGTH:
-        return other.time[:shared] >= chosen.time[:shared]
-    return other.dated_by_filing and chosen.dated_by_filing and _instant(other) == _instant(chosen)
+    if (shared := min(len(latest), len(time))) <= _DATE_LENGTH:
+        return latest[:shared] >= time[:shared]
+    return instant_of(latest) > instant_of(time) or (_instant(other) == _instant(chosen) and _differ(other, chosen))
+
+
+def _differ(one: Sent, other: Sent) -> bool:
+    """Of two with one time, a document and an Observation are taken for the same walk, filed both ways."""
+    same_kind = one.resource.resourceType == other.resource.resourceType
+    return same_kind and any(one.original.get(data) != other.original.get(data) for data in ("content", "component"))
 
 
 def _may_compare(earlier: Sent, later: Sent) -> bool:

@@ -69,7 +69,15 @@ class Walk:
         kept = {"inline": inline, "cut": inline | {"size": 999}, "left out": {"size": 999}}
         attachment = kept.get(self.kept, {"url": f"Binary/{number}"}) | {"creation": time}
         filed = None if self.dated == "not" else f"2026-02-{self.filed_on:02}T10:00:00Z"
-        described = {"type": coded("gait-recording"), "date": filed, "content": [{"attachment": attachment}]}
+        printout = {"contentType": "application/pdf", "url": "Binary/printout", "creation": filed}
+        files = [printout, attachment] if self.kept == "linked" else [attachment]
+        described = {
+            "type": coded("gait-recording"),
+            "date": filed,
+            "content": [{"attachment": each} for each in files],
+        }
+        if self.dated == "by stay":
+            described["context"] = {"period": {"start": "2026-01-01T00:00:00Z", "end": "2026-01-31T00:00:00Z"}}
         return {"resourceType": "DocumentReference", **about, **described}
 
 
@@ -154,7 +162,7 @@ def mostly(usual, odd):
 @st.composite
 def servers(draw, sound):
     odd_keeping = () if sound else ("cut", "left out", *LOST_FILES)
-    odd_dating = () if sound else ("by day", "by year", "without zone", "by filing", "not")
+    odd_dating = () if sound else ("by day", "by year", "without zone", "by stay", "by filing", "not")
     odd_pages = () if sound else (*WITHHOLDING, "only its total tells", "status 500")
     walk = st.builds(
         Walk,
@@ -207,6 +215,13 @@ def test_old_walks_that_were_filed_later_do_not_hide_the_newest():
 @pytest.mark.parametrize("fault", [*WITHHOLDING, *HARMLESS])
 def test_only_a_harmless_outcome_lets_an_empty_search_mean_no_recording(fault):
     assert Server([], [], faults=[fault]).cards() == ([] if fault in HARMLESS else None)
+
+
+def test_two_walks_of_one_time_leave_a_doubt_unless_they_are_one(monkeypatch):
+    server = Server([Walk(dated="by filing")] * 2, [0, 1])
+    assert IN_DOUBT in server.cards()[0]["summary"]
+    monkeypatch.setattr(server, "content", lambda _: b"typical")
+    assert IN_DOUBT not in server.cards()[0]["summary"]
 
 
 def test_more_unusable_recordings_than_are_opened_leave_a_doubt():
