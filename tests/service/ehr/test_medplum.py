@@ -2,18 +2,17 @@
 
 import base64
 import re
-import shutil
 from html import escape
 from urllib.parse import urlencode
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.service.conformance import assert_valid, assert_valid_card, resources_in
 from tests.service.ehr.firing import fire, the_card, why_refused
 from tests.service.ehr.servers import CLIENT, TOKEN, Ports, medplum, mock_server, sending
 from tests.service.messages import binary, document_reference, linked, observation, within_parameters
-from tests.support import need, running_service, simulated
+from tests.support import running_service, simulated
 
 expect.set_options(timeout=120_000)
 
@@ -57,14 +56,6 @@ def gaitlens(tmp_path_factory, fhir, ports, screen):
     with running_service(tmp_path_factory.mktemp("smart"), port=ports.service, **variables) as service:
         yield service
         assert not [secret for secret in (TOKEN, CLIENT["client_secret"], "Patient/", "code=") if secret in service.log]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("google-chrome")
-    need(path, "needs Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 @pytest.fixture
