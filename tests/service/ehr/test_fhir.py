@@ -17,6 +17,7 @@ from tests.service.messages import (
     binary,
     document_reference,
     elsewhere,
+    hook_request,
     linked,
     observation,
     sampled,
@@ -352,6 +353,20 @@ def test_an_inconclusive_result_says_so_and_why(service):
     assert report["conclusionCode"][0]["coding"][0]["code"] == "inconclusive"
     assert "steady strides" in report["conclusion"]
     assert "probabilityDecimal" not in prediction(bundle)
+
+
+def test_feet_out_of_step_give_no_measure_that_compares_them(service):
+    sent = observation()
+    for component, force in zip(sent["component"], (feet()[0][25:], feet()[1][:-25]), strict=True):
+        component["valueSampledData"] = sampled(force)
+    bundle = operate(service, sent)
+    assert {"stride_time_s", "step_time_s", "double_support_pct", "probability"} & set(found(bundle)) == {
+        "stride_time_s"
+    }
+    assert "out of step" in report_in(bundle)["conclusion"]
+    [card] = service.client.post("/cds-services/gaitlens", json=hook_request(sent)).json()["cards"]
+    assert ("cannot be assessed" in card["summary"], "out of step" in card["detail"]) == (True, True)
+    assert "double_support_pct" in found(operate(service, sent, alignFeet=True))
 
 
 def test_error_tokens_are_gaps(service):
