@@ -4,11 +4,11 @@ from playwright.sync_api import expect
 
 from gaitlens.reading.readers import read
 from gaitlens.report import render
-from tests.report.test_page import browser, visiting  # noqa: F401
+from tests.report.test_page import visiting
 from tests.support import simulated
 
 
-def test_detail_is_folded_on_screen_printed_on_paper_and_fits_a_phone_when_open(browser, pipeline, tmp_path):  # noqa: F811
+def test_detail_is_folded_on_screen_printed_on_paper_and_fits_a_phone_when_open(browser, pipeline, tmp_path):
     path = tmp_path / "report.html"
     path.write_text(render.document(render.assessment_view(pipeline.assess(read(simulated())), "walk")), "utf-8")
     with visiting(browser, path.as_uri()) as page:

@@ -3,30 +3,21 @@
 import io
 import json
 import re
-import shutil
 import zipfile
 from contextlib import contextmanager
 
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import gaitlens
 from gaitlens.explain.wording import percent
 from tests.cli.running import run, run_json
 from tests.reading.formats import csv, totals
-from tests.support import need, running_service, simulated
+from tests.support import running_service, simulated
 
 PHONE = {"width": 390, "height": 844}
 expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("google-chrome")
-    need(path, "needs Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 @contextmanager
