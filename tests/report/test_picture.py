@@ -16,7 +16,7 @@ from gaitlens.report.reasons import _feet_meant, main_reasons
 from gaitlens.runtime.cohort import summarise
 from gaitlens.runtime.loading import load_pipeline
 from gaitlens.schema import Note
-from tests.report.test_page import PHONE, browser, visiting  # noqa: F401
+from tests.report.test_page import PHONE, visiting
 from tests.report.test_views import both, changed, shown, words
 from tests.support import ROOT, simulated
 
@@ -88,7 +88,7 @@ def test_a_measure_withheld_for_the_feet_s_clocks_is_not_blamed_on_the_strides(a
         assert "ouble support not measured" in text
 
 
-def test_on_a_phone_the_soles_are_on_the_first_screen_and_names_stay_whole(browser, assessed, tmp_path):  # noqa: F811
+def test_on_a_phone_the_soles_are_on_the_first_screen_and_names_stay_whole(browser, assessed, tmp_path):
     cohort = cohort_view([summarise(name, assessed) for name in ("GaCo01_01.txt", "visit-2 left.txt")])
     (tmp_path / "report.html").write_text(render.document(shown(assessed) + cohort), "utf-8")
     with visiting(browser, (tmp_path / "report.html").as_uri()) as page:
