@@ -11,6 +11,7 @@ from gaitlens.converters.estimators import rule_output_shapes
 from gaitlens.converters.graph import Graph
 from gaitlens.models import MLIT2FELMClassifier
 from gaitlens.models.ml_it2_felm import LEAST_FIRING, SHARPNESS
+from gaitlens.models.score_map import ScoreMap
 
 output_shapes = rule_output_shapes
 _ACTIVATIONS = {"linear": "Identity", "tanh": "Tanh", "sigmoid": "Sigmoid"}
@@ -51,7 +52,7 @@ def _from_projection(graph: Graph, model: MLIT2FELMClassifier, projected: str, e
     reduce = _nie_tan if model.reduction == "nie_tan" else _karnik_mendel
     scores, shares = reduce(graph, model.consequents_, lower, upper, explain)
     scores = graph.op("Transpose", scores)
-    outputs = {"probabilities": graph.op("Softmax", graph.op("Mul", scores, SHARPNESS), axis=1), "scores": scores}
+    outputs = {"probabilities": graph.op("Softmax", _logits(graph, model.score_map_, scores), axis=1), "scores": scores}
     if shares is not None:
         shares = graph.op("Transpose", shares)
         both = graph.op("Concat", *(graph.op("Unsqueeze", log, [0]) for log in (log_lower, log_upper)), axis=0)
@@ -59,6 +60,17 @@ def _from_projection(graph: Graph, model: MLIT2FELMClassifier, projected: str, e
         outputs["rule_shares"] = graph.reduce("Mean", shares, [2])
         outputs["rule_scores"] = graph.op("Mul", shares, model.consequents_)
     return outputs
+
+
+def _logits(graph: Graph, score_map: ScoreMap | None, scores: str) -> str:
+    if score_map is None:
+        return graph.op("Mul", scores, SHARPNESS)
+    # ONNX Runtime has no Asinh for doubles. On the size alone, its formula loses no digits.
+    size = graph.op("Abs", graph.op("Div", scores, score_map.priors))
+    root = graph.op("Sqrt", graph.op("Add", graph.op("Mul", size, size), 1.0))
+    asinh = graph.op("Mul", graph.op("Sign", scores), graph.op("Log", graph.op("Add", size, root)))
+    terms = graph.op("Add", graph.op("Mul", scores, score_map.slope), graph.op("Mul", asinh, score_map.bend))
+    return graph.op("Add", terms, score_map.offsets)
 
 
 def _rule_distances(graph: Graph, model: MLIT2FELMClassifier, projected: str) -> str:

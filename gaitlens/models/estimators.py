@@ -35,7 +35,12 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def _training_table(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None
     ) -> tuple[Floats, Ints, Floats]:
-        """Distinct rows in a fixed order, their class indices and their weights.
+        return self._counted_table(X, y, sample_weight)[:3]
+
+    def _counted_table(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None
+    ) -> tuple[Floats, Ints, Floats, Floats]:
+        """Distinct rows in a fixed order, their class indices, their weights, and those without `class_weight`.
 
         Merging repeats makes a weight of two the same as a row given twice, whatever the clustering's seed.
         """
@@ -47,6 +52,7 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         weights: Floats = np.ones(len(table)) if sample_weight is None else np.asarray(sample_weight, dtype=np.float64)
         if weights.shape != (len(table),) or not (np.isfinite(weights) & (weights >= 0)).all():
             raise ValueError("sample_weight needs one finite, non-negative number for each row.")
+        counts = weights
         if isinstance(self.class_weight, dict):
             weights = weights * compute_sample_weight(self.class_weight, labels)
         if not weights.any():
@@ -59,10 +65,12 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         order = np.lexsort((classes, *table.T[::-1]))
         table, classes = table[order], classes[order]
         new = _starts(table) | _starts(classes[:, None])
-        classes, weights = classes[new], np.bincount(new.cumsum() - 1, weights[order]).astype(float)
+        merged = new.cumsum() - 1
+        weights, counts = (np.bincount(merged, each[order]).astype(float) for each in (weights, counts[counted]))
+        classes = classes[new]
         if self.class_weight == "balanced":
             weights = balance(classes, weights)
-        return table if new.all() else table[new], classes, weights
+        return table if new.all() else table[new], classes, weights, counts
 
     def _table(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
@@ -92,6 +100,11 @@ def in_chunks(function: Callable[[Floats], Floats], table: Floats, cells_per_row
     """`function(table)`, a few rows at a time, where it needs that many numbers of memory for each."""
     rows = max(_CHUNK_CELLS // cells_per_row, 1)
     return np.concatenate([function(table[start : start + rows]) for start in range(0, len(table), rows)])
+
+
+def repeats_of(sample_weights: Floats) -> Floats:
+    """How many rows each stands for. Whole weights count as repeats; any others say nothing of that."""
+    return sample_weights if (sample_weights % 1 == 0).all() else np.ones(len(sample_weights))
 
 
 def balance(classes: Ints, weights: Floats) -> Floats:

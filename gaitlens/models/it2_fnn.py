@@ -18,8 +18,17 @@ from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.utils import check_random_state
 
 from gaitlens.arrays import Floats, Ints
-from gaitlens.models.conditions import absent_widths, condition_texts, has_condition, rule_texts
-from gaitlens.models.estimators import ClassWeight, FuzzyClassifier, class_mass, in_chunks, solve_ridge
+from gaitlens.models.conditions import (
+    ANY_VALUE_WIDTH,
+    absent_widths,
+    counted_rule_texts,
+    flag_words,
+    has_condition,
+    level,
+    reaches,
+)
+from gaitlens.models.coverage import Coverage, count_coverage, settle_flags, two_valued
+from gaitlens.models.estimators import ClassWeight, FuzzyClassifier, class_mass, in_chunks, repeats_of
 from gaitlens.models.selection import select_columns
 from gaitlens.models.short_rules import learn_short_rules
 from gaitlens.models.widths import tuned_widths
@@ -32,6 +41,7 @@ PAPER_SETTINGS = {
     "fuzziness": 2.0,
     "consequent_penalty": None,
     "width_penalty": None,
+    "satisfiable": False,
 }
 # A rule is as strong as its weakest condition, and in a wide table that is one on a column of noise.
 _USUAL_FEATURES, _FEATURES_A_CLASS = 10, 2
@@ -43,6 +53,9 @@ _LEAST_GAP = 0.02
 _MOST_TUNING_ROWS = 10_000
 # Tuning the widths holds a number for each rule, row and feature.
 _MOST_TUNING_CELLS = 4_000_000
+_REFIT_STEPS = 50
+# Both values of a flag would meet a much wider set.
+_WIDEST_FLAG = 0.8
 
 
 class IT2FNNClassifier(FuzzyClassifier):
@@ -62,8 +75,10 @@ class IT2FNNClassifier(FuzzyClassifier):
     clip_quantile : a feature's range runs from this quantile to one minus it, and values beyond count as
         its ends. None takes the whole range and clips nothing, as in the paper.
     fuzziness : the exponent m of fuzzy c-means. "auto" is 1.5, lowered for as long as rules coincide.
-    consequent_penalty : None keeps equation 9. A number refits the consequents by least squares,
-        held to equation 9 with that strength.
+    consequent_penalty : None keeps equation 9. A number refits the consequents by likelihood, held to the
+        classes' shares of all rows with that strength, so that no rule is sure of what it has few rows for.
+    satisfiable : a condition on a column of two values names one of them, and no rule asks for values of such
+        columns that never came together. A short rule sheds conditions until some training row meets it.
     class_weight : None, "balanced", or a weight for each label.
 
     Attributes
@@ -74,7 +89,12 @@ class IT2FNNClassifier(FuzzyClassifier):
     consequents_ : (rules, classes); each row sums to one. The paper's y is column 1 minus column 0.
     limits_ : (2, features), the least and greatest value that counts.
     used_features_ : the columns that some rule has a condition on.
+    coverage_ : its `rows` (rules, classes) counts the training rows that meet each rule.
     """
+
+    # What a model that was pickled without them has.
+    satisfiable = False
+    coverage_: Coverage | None = None
 
     def __init__(
         self,
@@ -87,6 +107,7 @@ class IT2FNNClassifier(FuzzyClassifier):
         clip_quantile: float | None = 0.05,
         fuzziness: float | Literal["auto"] = "auto",
         consequent_penalty: float | None = 1.0,
+        satisfiable: bool = True,
         class_weight: ClassWeight = None,
         random_state: int | None = 0,
     ) -> None:
@@ -98,13 +119,14 @@ class IT2FNNClassifier(FuzzyClassifier):
         self.clip_quantile = clip_quantile
         self.fuzziness = fuzziness
         self.consequent_penalty = consequent_penalty
+        self.satisfiable = satisfiable
         self.class_weight = class_weight
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """A row given once for each class, weighted by a teacher's probabilities, is a soft target."""
         self._check_settings()
-        table, classes, weights = self._training_table(X, y, sample_weight)
+        table, classes, weights, counts = self._counted_table(X, y, sample_weight)
         rows, mass = class_mass(table, classes, weights)
         low, high = _feature_ranges(rows, mass.sum(axis=1), self.clip_quantile or 0)
         unlimited = np.full_like(low, np.inf)
@@ -120,9 +142,14 @@ class IT2FNNClassifier(FuzzyClassifier):
 
         if self.max_conditions is None:
             centres, widths, self.consequents_ = self._cluster(scaled(table), classes, weights)
+            flags = two_valued(table)[columns] & self.satisfiable
+            centres, absent = settle_flags(scaled(table), centres, flags)
+            widths[:, absent] *= ANY_VALUE_WIDTH
             if self.width_penalty is not None:
                 rows, mass = _at_most(rows, mass, max(_MOST_TUNING_CELLS // centres.size, 100), self.random_state)
                 widths = tuned_widths(scaled(rows), mass, centres, widths, self.consequents_, self.width_penalty)
+            widths[..., flags] /= np.maximum(widths[1][:, flags] / _WIDEST_FLAG, 1)
+            widths[:, absent] = np.inf
         else:
             centres, widths, self.consequents_ = self._shorten(scaled(rows), mass, self.max_conditions)
         self.centres_ = np.tile(low, (len(centres), 1))
@@ -131,7 +158,10 @@ class IT2FNNClassifier(FuzzyClassifier):
         self.widths_ = np.tile(absent_widths(self.limits_), (2, len(centres), 1))
         self.widths_[..., columns] = np.minimum(widths * span[columns], self.widths_[..., columns])
         if self.max_conditions is None and self.consequent_penalty is not None:
-            self._refit_consequents(table, classes, weights, self.consequent_penalty)
+            half_row = weights.sum() / repeats_of(counts).sum() / 2
+            self._refit_consequents(table, classes, weights, self.consequent_penalty * half_row)
+        mass = np.eye(len(self.classes_))[classes] * counts[:, None]
+        self.coverage_ = count_coverage(table, mass, self.limits_, self.centres_, self.widths_)
         return self
 
     def __str__(self) -> str:
@@ -139,9 +169,23 @@ class IT2FNNClassifier(FuzzyClassifier):
         if not hasattr(self, "centres_"):
             return repr(self)
         names = list(getattr(self, "feature_names_in_", [f"x{i}" for i in range(self.n_features_in_)]))
-        conditions = condition_texts(self.limits_, self.centres_, self.widths_, names, [""] * len(names))
-        texts = rule_texts(conditions, self.consequents_, [str(name) for name in self.classes_])
+        conditions = [[""] * len(names) for _ in self.centres_]
+        for rule, i in np.argwhere(has_condition(self.limits_, self.widths_)):
+            conditions[rule][i] = f"{names[i]} is {self._condition(rule, i)}"
+        classes = [str(name) for name in self.classes_]
+        rows = self.coverage_.rows if self.coverage_ else None
+        texts = counted_rule_texts(conditions, self.consequents_, classes, rows)
         return "\n".join([repr(self), *(f"{number:>3}. {text}" for number, text in enumerate(texts, 1))])
+
+    def _condition(self, rule: int, feature: int) -> str:
+        (low, high), centre = self.limits_[:, feature], self.centres_[rule, feature]
+        margin = np.inf
+        if self.coverage_:
+            values, margin = self.coverage_.flags[:, feature], self.coverage_.margin(rule, feature)
+            met = np.abs(values - centre) < reaches(self.limits_, self.centres_, self.widths_)[rule, feature]
+            if met.any():
+                return " or ".join(np.compress(met, flag_words(values.tolist())))
+        return level(low, high, centre, float(self.widths_[:, rule, feature].mean()), margin=margin)
 
     @property
     def used_features_(self) -> Ints:
@@ -153,7 +197,7 @@ class IT2FNNClassifier(FuzzyClassifier):
         for name in ("limits_", "centres_", "widths_", "feature_names_in_"):
             if hasattr(self, name):
                 setattr(model, name, getattr(self, name)[..., columns])
-        model.n_features_in_ = len(columns)
+        model.n_features_in_, model.coverage_ = len(columns), self.coverage_ and self.coverage_.of_features(columns)
         return model
 
     def predict_proba(self, X: ArrayLike) -> Floats:
@@ -232,16 +276,20 @@ class IT2FNNClassifier(FuzzyClassifier):
     def _shorten(self, rows: Floats, mass: Floats, conditions: int) -> tuple[Floats, Floats, Floats]:
         """The same three for short rules. An absent condition is infinitely wide."""
         narrowing = self.width[0] / self.width[1]
-        rules = learn_short_rules(rows, mass, self.n_rules, conditions, narrowing, self.random_state)
+        rules = learn_short_rules(rows, mass, self.n_rules, conditions, narrowing, self.random_state, self.satisfiable)
         low, high = np.split(rules.steepness, 2, axis=1)
         upper = np.divide(1, low + high, out=np.full_like(low, np.inf), where=low + high > 0)
         return (high > 0).astype(float), np.stack([narrowing * upper, upper]), rules.consequents
 
-    def _refit_consequents(self, table: Floats, classes: Ints, weights: Floats, penalty: float) -> None:
-        shares, labels = self._rule_shares(table), np.eye(len(self.classes_))[classes]
-        change = solve_ridge(shares, labels - shares @ self.consequents_, weights, penalty)
-        refitted = np.maximum(self.consequents_ + change, 0)
-        self.consequents_ = refitted / refitted.sum(axis=1, keepdims=True)
+    def _refit_consequents(self, table: Floats, classes: Ints, weights: Floats, doubt: float) -> None:
+        """By expectation-maximisation. Each rule starts with the weight `doubt` in each class, at its usual rate."""
+        shares, mass = self._rule_shares(table), np.eye(len(self.classes_))[classes] * weights[:, None]
+        priors, doubt = mass.sum(axis=0) / mass.sum(), max(doubt, 1e-12)
+        self.consequents_ = np.tile(priors, (shares.shape[1], 1))
+        for _ in range(_REFIT_STEPS):
+            claimed = self.consequents_ * (shares.T @ (mass / (shares @ self.consequents_)))
+            rates = (claimed + doubt) / (claimed.sum(axis=1, keepdims=True) + doubt / priors)
+            self.consequents_ = rates / rates.sum(axis=1, keepdims=True)
 
     def _log_firing(self, table: Floats) -> Floats:
         """In logs, because a width of 0.01 makes every strength underflow to zero."""

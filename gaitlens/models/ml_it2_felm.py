@@ -4,6 +4,7 @@ Equation numbers are the paper's. docs/methods.md lists the differences from it.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal, Self
@@ -15,7 +16,8 @@ from sklearn.cluster import KMeans
 from sklearn.metrics.pairwise import euclidean_distances
 
 from gaitlens.arrays import Floats, Ints
-from gaitlens.models.estimators import ClassWeight, FuzzyClassifier, in_chunks, solve_ridge
+from gaitlens.models.estimators import ClassWeight, FuzzyClassifier, in_chunks, repeats_of, solve_ridge
+from gaitlens.models.score_map import ScoreMap, fit_score_map, held_out_shares
 
 # The paper's network for walking activities.
 PAPER_SETTINGS = {
@@ -25,10 +27,11 @@ PAPER_SETTINGS = {
     "c": 55.3,
     "activation": "sigmoid",
     "scaling": "minmax",
+    "calibrate": False,
 }
 ACTIVATIONS = {"linear": lambda values: values, "tanh": np.tanh, "sigmoid": expit}
 CLIP_DEVIATIONS = 3.0
-# Turns outputs that aim at 0 and 1 into a softmax with the same slope at the boundary.
+# Without a score map: turns outputs that aim at 0 and 1 into a softmax with the same slope at the boundary.
 SHARPNESS = 2.0
 # Far from every rule the lower strengths vanish beside the upper; this keeps Karnik-Mendel's sums above zero.
 LEAST_FIRING = 1e-30
@@ -71,6 +74,8 @@ class MLIT2FELMClassifier(FuzzyClassifier):
     kernel : the kernel variant. Every training row becomes a rule of every layer, so the model
         holds its training table, and `hidden_rules` only counts the layers.
     scaling : "standard" (clipped at three deviations) or "minmax" (the paper's, clipped to the range seen).
+    calibrate : learn the probabilities from the scores of held-out rows, for which the classifier is fitted five
+        more times. False takes a fixed softmax, which never goes far under 0.12 or over 0.88.
     class_weight : None, "balanced", or a weight for each label.
 
     Attributes
@@ -80,7 +85,12 @@ class MLIT2FELMClassifier(FuzzyClassifier):
     consequents_ : (rules, classes).
     c_ : the classifier's C.
     limits_ : (2, features), the least and greatest value that counts.
+    score_map_ : what turns `class_scores` into probabilities, or None for the fixed softmax.
     """
+
+    # What a model that was pickled without them has.
+    calibrate = False
+    score_map_: ScoreMap | None = None
 
     def __init__(
         self,
@@ -95,6 +105,7 @@ class MLIT2FELMClassifier(FuzzyClassifier):
         reduction: str = "karnik_mendel",
         kernel: bool = False,
         scaling: str = "standard",
+        calibrate: bool = True,
         class_weight: ClassWeight = None,
         random_state: int | None = 0,
     ) -> None:
@@ -108,12 +119,13 @@ class MLIT2FELMClassifier(FuzzyClassifier):
         self.reduction = reduction
         self.kernel = kernel
         self.scaling = scaling
+        self.calibrate = calibrate
         self.class_weight = class_weight
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         self._check_settings()
-        table, classes, weights = self._training_table(X, y, sample_weight)
+        table, classes, weights, counts = self._counted_table(X, y, sample_weight)
         centre, scale = self._fit_scaling(table, weights)
         rows = (table.clip(*self.limits_) - centre) / scale
         del table  # a sorted copy, and perhaps a large one
@@ -124,6 +136,7 @@ class MLIT2FELMClassifier(FuzzyClassifier):
         first, bias = self.encoders_[0]
         self.encoders_[0] = (first / scale[:, None], bias - centre / scale @ first)
         self._fit_classifier(rows, classes, weights)
+        self.score_map_ = self._fit_score_map(rows, classes, weights, repeats_of(counts)) if self.calibrate else None
         return self
 
     def class_scores(self, X: ArrayLike) -> Floats:
@@ -131,7 +144,9 @@ class MLIT2FELMClassifier(FuzzyClassifier):
         return self._by_chunk(self._scores, X)
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        probabilities: Floats = softmax(SHARPNESS * self.class_scores(X), axis=1)
+        scores = self.class_scores(X)
+        logits = SHARPNESS * scores if self.score_map_ is None else self.score_map_.logits(scores)
+        probabilities: Floats = softmax(logits, axis=1)
         return probabilities
 
     def firing_strengths(self, X: ArrayLike) -> Floats:
@@ -212,6 +227,20 @@ class MLIT2FELMClassifier(FuzzyClassifier):
                 shares = in_chunks(partial(karnik_mendel_shares, consequents=consequents[:, k]), firing, len(centres))
                 consequents[:, k] = self._solve(shares, targets[:, k], weights, self.c_)
         self.consequents_ = prior + consequents
+
+    def _fit_score_map(self, rows: Floats, classes: Ints, weights: Floats, repeats: Floats) -> ScoreMap:
+        """The autoencoders read no label, so only the classifier is fitted again without each fold."""
+        fold, sizes = copy(self).set_params(c=self.c_), np.bincount(classes, repeats).astype(float)
+        scores, tested, masses = [], [], []
+        for share in held_out_shares(classes, repeats):
+            # A class of one row cannot do without it.
+            kept = np.where(sizes[classes] > 1, 1 - share, 1)
+            seen, unseen = kept > 0, share > 0
+            fold._fit_classifier(rows[seen], classes[seen], (weights * kept)[seen])
+            scores.append(in_chunks(fold._scores, rows[unseen], max(fold.rules_.centres.shape)))
+            tested.append(classes[unseen])
+            masses.append((weights * share)[unseen])
+        return fit_score_map(np.concatenate(scores), np.concatenate(tested), np.concatenate(masses), sizes)
 
     def _centres(self, rows: Floats, weights: Floats, count: int) -> Floats:
         if self.kernel or count >= len(rows):

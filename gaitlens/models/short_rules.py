@@ -15,6 +15,7 @@ from scipy.special import softmax
 from sklearn.cluster import kmeans_plusplus
 
 from gaitlens.arrays import Floats, Ints, Mask
+from gaitlens.models.conditions import WIDTHS_TO_HALF
 
 # A set's steepness is one over its upper width. A flatter set would call most of the range "low".
 _STEEPNESS = (1.25, 12.0)
@@ -23,6 +24,8 @@ _STEEPNESS = (1.25, 12.0)
 _FIRST_NORM, _PRUNING_NORM, _LAST_NORM = 4, 8, 32
 _STEPS = 25
 _LARGEST_LOGIT = 2.3  # so that no rule is surer than 99%
+# Unless a class is rare: a rule may then give it this share of its prior.
+_RARE, _LEAST_PRIOR_SHARE = 0.05, 0.1
 # In nats of cross-entropy: the price of a unit of steepness, and the least that a rule or condition must gain.
 _SPARSITY = 2e-4
 _LEAST_GAIN = 2e-4
@@ -52,6 +55,8 @@ class _Loss:
         self._mass = np.ascontiguousarray(mass.T / mass.sum(), dtype=np.float32)
         self._scales = np.array([-0.5 / narrowing**2, -0.5], dtype=np.float32)[:, None, None]
         self._norm = norm
+        rarest = mass.sum(axis=0).min() / mass.sum()
+        self.largest_logit = -np.log(_LEAST_PRIOR_SHARE * rarest) / 2 if rarest < _RARE else _LARGEST_LOGIT
 
     def _forward(self, rules: ShortRules) -> tuple[Floats, Floats, Floats, Floats]:
         sums = rules.steepness**self._norm @ self._powers + 1e-100
@@ -80,7 +85,7 @@ class _Loss:
 
 
 def learn_short_rules(
-    rows: Floats, mass: Floats, count: int, conditions: int, narrowing: float, seed: int | None
+    rows: Floats, mass: Floats, count: int, conditions: int, narrowing: float, seed: int | None, satisfiable: bool
 ) -> ShortRules:
     """From `rows` (n, features) and each row's weight in each class. `narrowing` is lower over upper width."""
     first, pruning, last = (_Loss(rows, mass, narrowing, norm) for norm in (_FIRST_NORM, _PRUNING_NORM, _LAST_NORM))
@@ -91,7 +96,10 @@ def learn_short_rules(
         rules = _prune(_tune(rules, pruning, _STEPS), pruning, most)
     rules = _without_repeats(_tune(rules, last, _STEPS, _STEEPNESS[0]))
     rules = _without_repeats(_without_idle(rules, last))
-    return _by_conclusion(_tune(rules, last, _STEPS, _STEEPNESS[0]))
+    rules = _tune(rules, last, _STEPS, _STEEPNESS[0])
+    while satisfiable and (shorter := _met_by_a_row(rules, rows, narrowing, last)):
+        rules = _tune(_without_repeats(shorter), last, _STEPS, _STEEPNESS[0])
+    return _by_conclusion(rules)
 
 
 def _first_rules(rows: Floats, mass: Floats, count: int, seed: int | None) -> ShortRules:
@@ -123,7 +131,7 @@ def _tune(rules: ShortRules, loss: _Loss, steps: int, flattest: float = 0.05) ->
         value, by_steepness, by_logit = loss.with_gradient(unpack(values))
         return value + _SPARSITY * values[:count].sum(), np.r_[by_steepness[present] + _SPARSITY, by_logit.ravel()]
 
-    bounds = [(flattest, _STEEPNESS[1])] * count + [(-_LARGEST_LOGIT, _LARGEST_LOGIT)] * rules.logits.size
+    bounds = [(flattest, _STEEPNESS[1])] * count + [(-loss.largest_logit, loss.largest_logit)] * rules.logits.size
     start = np.r_[rules.steepness[present].clip(flattest), rules.logits.ravel()]
     return unpack(minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": steps}).x)
 
@@ -143,6 +151,25 @@ def _prune(rules: ShortRules, loss: _Loss, most: int) -> ShortRules:
             rule[condition] = kept
         rule[sorted(costs, key=costs.__getitem__)[:-most]] = 0
     return replace(rules, steepness=steepness)
+
+
+def _met_by_a_row(rules: ShortRules, rows: Floats, narrowing: float, loss: _Loss) -> ShortRules | None:
+    """Each rule that no row meets, less the condition that it best does without. None if all are met."""
+    distances, reach = np.c_[rows, 1 - rows], WIDTHS_TO_HALF * (1 + narrowing) / 2
+
+    def unmet(rule: Floats) -> bool:
+        return not (distances[:, rule > 0] * rule[rule > 0] < reach).all(axis=1).any()
+
+    steepness = rules.steepness.copy()
+    for rule in steepness:
+        if np.count_nonzero(rule) > 1 and unmet(rule):
+            costs = {}
+            for condition in np.flatnonzero(rule):
+                kept, rule[condition] = rule[condition], 0
+                costs[condition] = unmet(rule), loss.value(replace(rules, steepness=steepness))
+                rule[condition] = kept
+            rule[min(costs, key=costs.__getitem__)] = 0
+    return None if (steepness == rules.steepness).all() else replace(rules, steepness=steepness)
 
 
 def _without_repeats(rules: ShortRules) -> ShortRules:

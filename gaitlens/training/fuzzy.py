@@ -79,7 +79,7 @@ def _fit_it2_fnn(
         pair = columns[twins[0]]
         weaker = pair[1 - select_columns(lesson.values[:, pair], lesson.probabilities, 1)[0]]
         candidates = candidates[candidates != weaker]
-    model = IT2FNNClassifier(**settings.it2_fnn, random_state=seed)
+    model = IT2FNNClassifier(**settings.it2_fnn, satisfiable=False, random_state=seed)
     model.fit(*Lesson(lesson.values[:, columns], lesson.probabilities).as_weighted_rows())
     return model_of(rule_base_of(model.reduced())), columns[model.used_features_].tolist()
 
@@ -87,7 +87,8 @@ def _fit_it2_fnn(
 def _fit_ml_it2_felm(table: FeatureMatrix, lesson: Lesson, settings: FuzzySettings, seed: int) -> MLIT2FELMClassifier:
     # The model clips to the range that it saw, so this keeps a feature's long tail from drowning the rest.
     limits = np.quantile(table.values, [_FELM_CLIP, 1 - _FELM_CLIP], axis=0)
-    model = MLIT2FELMClassifier(**settings.ml_it2_felm, random_state=seed)
+    # A bundle has score maps of its own, fitted on people and not on the teacher's rows.
+    model = MLIT2FELMClassifier(**settings.ml_it2_felm, calibrate=False, random_state=seed)
     return model.fit(*Lesson(lesson.values.clip(*limits), lesson.probabilities).as_weighted_rows())
 
 

@@ -7,7 +7,8 @@ from scipy.special import expit
 from scipy.stats import spearmanr
 from sklearn.datasets import load_breast_cancer, load_wine
 
-from gaitlens.explain.rules import RuleBase, describe_learned_rules, limiting_conditions, word_conditions
+from gaitlens.explain.rules import RuleBase, limiting_conditions, word_conditions
+from gaitlens.explain.traits import describe_learned_rules
 from gaitlens.models import IT2FNNClassifier, short_rules
 from gaitlens.models.conditions import ANY_VALUE_WIDTH, has_condition
 from gaitlens.signals.catalogue import Feature
@@ -37,9 +38,7 @@ def test_the_printed_rules_name_columns_and_classes_and_say_where_a_set_holds_by
     lines = str(model).splitlines()[1:]
     assert len(lines) == len(model.centres_)
     for rule, line in enumerate(lines):
-        share = model.consequents_[rule].max()
-        stated = "" if share >= 0.985 else rf" \({share:.0%}\)"
-        conditions = re.fullmatch(rf" *\d+\. IF (.*) THEN (?:benign|malignant){stated}", line)[1]
+        conditions = re.fullmatch(r" *\d+\. IF (.*) THEN (?:benign|malignant) \(\d+% of \d+ rows?\)", line)[1]
         for condition in conditions.split(" AND "):
             name, word, value = re.fullmatch(r"(.*) is (low \(under|high \(over) (.*)\)", condition).groups()
             i = table.columns.get_loc(name)
