@@ -52,7 +52,7 @@ def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None
         for step in scope.operators.values():
             for place, source in enumerate(_in_fitted_order(step.raw_operator, list(step.inputs))):
                 step.inputs.set_element(place, source)
-        label_type = StringTensorType if _labels(model).dtype == object else Int64TensorType
+        label_type = StringTensorType if class_labels(model).dtype == object else Int64TensorType
         doubles = any(isinstance(each.type, DoubleTensorType) for each in inputs)
         value_type = DoubleTensorType if doubles else FloatTensorType
         operator.outputs.append(scope.declare_local_variable("label", label_type()))
@@ -82,7 +82,7 @@ def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None
         table = graph.op("Concat", *parts, axis=1) if len(parts) > 1 else parts[0]
         values = build(graph, model, table, options["explain"] is True)
         best = graph.op("ArgMax", values["probabilities"], axis=1, keepdims=0)
-        graph.op("Gather", _labels(model), best, output=operator.outputs[0].full_name)
+        graph.op("Gather", class_labels(model), best, output=operator.outputs[0].full_name)
         for name, output in zip(shapes_of(scope, model), list(operator.outputs)[1:], strict=True):
             graph.cast(values[name], guess_numpy_type(output.type), output.full_name)
         for constant in graph.constants:
@@ -138,6 +138,6 @@ def _require_width(model: Any, inputs: list[Any]) -> None:
         raise ValueError(f"{type(model).__name__} was fitted on {expected} columns, but is given {sum(widths)}.")
 
 
-def _labels(model: Any) -> np.ndarray:
+def class_labels(model: Any) -> np.ndarray:
     classes = np.asarray(model.classes_)
     return classes.astype(np.int64) if classes.dtype.kind in "fiub" else classes.astype(str).astype(object)

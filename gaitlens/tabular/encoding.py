@@ -115,7 +115,7 @@ def encode(spec: TableSpec, columns: Columns) -> Encoded:
             if name not in spec.open_ended:
                 _refuse_any(codes[name] == _UNSEEN, name, f"must be one of {_listed(spec.categories[name])}")
         if name in numeric:
-            cells[name] = _numbers(name, column)
+            cells[name] = numbers_of(name, column)
         if name not in spec.optional:
             missing = np.isnan(cells[name]) if name in numeric else codes[name] == _MISSING
             _refuse_any(missing, name, "is missing. Give it, or fit the model with an imputer for this column")
@@ -123,9 +123,7 @@ def encode(spec: TableSpec, columns: Columns) -> Encoded:
     for place, each in enumerate(inputs):
         name = spec.features[each.column]
         if each.levels is None:
-            numbers = cells[name] if each.marker is None else np.where(cells[name] == each.marker, np.nan, cells[name])
-            scaled = np.clip(each.scale * numbers + each.offset, each.low, each.high)
-            table[:, place] = scaled if each.missing is None else np.where(np.isnan(scaled), each.missing, scaled)
+            table[:, place] = by_number(each, cells[name])
         else:
             table[:, place] = by_category(each, spec.categories[name])[codes[name]]
     doubts = {("unseen_category", name): found == _UNSEEN for name, found in codes.items()}
@@ -135,13 +133,20 @@ def encode(spec: TableSpec, columns: Columns) -> Encoded:
     return Encoded(table, cells, {doubt: rows for doubt, rows in doubts.items() if rows.any()})
 
 
+def by_number(source: Input, numbers: Floats) -> Floats:
+    """The input's value for each number, where NaN is a missing one."""
+    numbers = numbers if source.marker is None else np.where(numbers == source.marker, np.nan, numbers)
+    scaled: Floats = np.clip(source.scale * numbers + source.offset, source.low, source.high)
+    return scaled if source.missing is None else np.where(np.isnan(scaled), source.missing, scaled)
+
+
 def by_category(source: Input, categories: Sequence[Category]) -> Floats:
     """The input's value for each category, then for an unseen one, then for a missing one."""
     levels = dict(source.levels or [])
     return np.array([*(levels.get(each, source.offset) for each in categories), source.unseen, source.missing], float)
 
 
-def _numbers(name: str, column: np.ndarray) -> Floats:
+def numbers_of(name: str, column: np.ndarray) -> Floats:
     if column.dtype.kind in "fiub":
         numbers = column.astype(np.float64, copy=False)
     else:

@@ -131,6 +131,7 @@ class TableModel:
         place, probabilities = None if target is None else self._place(target), self._probabilities(rows.table)
         labels, classes = self.spec.labels(probabilities), self.spec.classes
         targets = labels if place is None else np.full(len(labels), place)
+        reasons: Iterator[tuple[list[Rule], TableShap | None]]
         reasons = repeat(([], None)) if explain == "none" else self._reasons(rows, targets, probabilities)
         notes = [(self._note(*doubt), marked) for doubt, marked in rows.doubts.items()]
         return (

@@ -1,6 +1,7 @@
 """What a table model's ONNX file holds beside its graph.
 
 Format 1: the graph takes the table's columns as they are. Format 2: it takes the `inputs` made from them.
+Format 3: either, as `inputs` says. It adds the background's weights and the fields from `ranges` on.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import Field
 from gaitlens.arrays import Floats, Ints
 from gaitlens.schema import Schema
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 METADATA_KEY = "gaitlens"
 Category = bool | int | float | str
 Cell = Category | None
@@ -63,7 +64,7 @@ class TableSpec(Schema):
     features: list[str] = Field(description="The training table's columns, in order.")
     classes: list[str]
     rule_texts: list[str]
-    background: list[list[float]] = Field(description="As the graph takes them.")
+    background: list[list[float | None]] = Field(description="As the graph takes them, with null for NaN.")
     background_weights: list[float] | None = Field(None, description="They add up to 1, and are equal if null.")
     inputs: list[Input] | None = None
     categories: dict[str, list[Category]] = Field({}, description="Of each column that is not read as a number.")
@@ -104,6 +105,11 @@ class TableSpec(Schema):
         """How many rows to give the graph at once."""
         inputs = len(self.inputs or self.features)
         return max(_BATCH_NUMBERS // max(inputs * len(self.rule_texts), 1), _LEAST_BATCH_ROWS)
+
+    def markers(self, name: str) -> list[float]:
+        """The numbers that stand for a missing cell of a column."""
+        column = self.features.index(name)
+        return [each.marker for each in self.inputs or [] if each.column == column and each.marker is not None]
 
     def labels(self, probabilities: Floats) -> Ints:
         """Each row's label, as a place in `classes`."""

@@ -101,3 +101,11 @@ def test_shaps_own_plots_take_our_values(model):
             ours.largest(1)[0][0] in label.get_text() for each in axes.figure.axes for label in each.get_yticklabels()
         )
         matplotlib.pyplot.close("all")
+
+
+def test_floored_strengths_give_the_same_whether_some_rules_are_faint_or_all():
+    rng = np.random.default_rng(0)
+    logs = -(rng.random((9, 2, 6, 4)) ** 3) * np.array([5, 50, 100, 200, 50, 500, 5000, 100, 150])[:, None, None, None]
+    table, scores = MinimumRuleCoalitions(logs[1:]), rng.random(6)
+    for row in logs:
+        np.testing.assert_allclose(table.evaluate_floored(row, scores), table.evaluate(row, scores), atol=1e-5)

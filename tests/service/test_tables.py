@@ -36,6 +36,15 @@ def served(tmp_path_factory):
         yield it
 
 
+def in_process():
+    guard = Guard(SimpleNamespace(api_key=None, most_requests=8, timeout_s=60))
+    routes = [
+        Route(each.path, guard.around(each.path, each.handler, None, refuse_plainly), methods=[each.method])
+        for each in tables.endpoints(guard, guard.settings)
+    ]
+    return TestClient(Starlette(routes=routes))
+
+
 def post(served, **body):
     return served.client.post("/v1/predict", json=body, headers={"X-API-Key": KEY})
 
@@ -116,11 +125,21 @@ def test_one_row_is_answered_in_the_middle_of_a_long_request(monkeypatch):
     monkeypatch.setattr(tables, "served_model", lambda: model)
     monkeypatch.setattr(tables, "predictions", noted)
     monkeypatch.setattr(tables, "_TURN_S", 0)
-    guard = Guard(SimpleNamespace(api_key=None, most_requests=8, timeout_s=60))
-    route = guard.around("/", tables.endpoints(guard, guard.settings)[0].handler, None, refuse_plainly)
-    with TestClient(Starlette(routes=[Route("/", route, methods=["POST"])])) as client, ThreadPoolExecutor() as pool:
-        long = pool.submit(client.post, "/", json={"rows": ROWS * 10})
+    with in_process() as client, ThreadPoolExecutor() as pool:
+        long = pool.submit(client.post, "/v1/predict", json={"rows": ROWS * 10})
         under_way.wait(60)
-        assert client.post("/", json={"rows": ROWS[:1]}).status_code == 200
+        assert client.post("/v1/predict", json={"rows": ROWS[:1]}).status_code == 200
         assert len(long.result().json()["predictions"]) == 300
     assert order[0] == order[-1] == 300
+
+
+def test_warnings_are_counted_by_column_and_the_card_gives_importance(monkeypatch):
+    model = gaitlens.TableModel(MODEL.parents[1] / "v3" / "table.onnx")
+    monkeypatch.setattr(tables, "served_model", lambda: model)
+    counter = tables.WARNINGS.labels("out_of_range", "glucose")._value
+    row, before = {"age": 66, "bmi": None, "hypertension": 0, "smoker": True, "ward": "east"}, counter.get()
+    with in_process() as client:
+        client.post("/v1/predict", json={"rows": [row | {"glucose": each} for each in (120, 6.7, 5.1)]})
+        importance = client.get("/v1/models").json()["importance"]
+    assert counter.get() - before == 2
+    assert (max(importance, key=importance.get), len(importance)) == ("age", 6)

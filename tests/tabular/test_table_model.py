@@ -14,6 +14,7 @@ import pyarrow as pa
 import pytest
 from skl2onnx import to_onnx
 from sklearn import preprocessing as steps
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import ColumnTransformer, make_column_selector
 from sklearn.datasets import load_breast_cancer, load_iris
 from sklearn.decomposition import PCA
@@ -21,26 +22,16 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.feature_selection import SelectKBest
 from sklearn.impute import KNNImputer, SimpleImputer
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV, TunedThresholdClassifierCV
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 import gaitlens
 import gaitlens.converters
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
-from gaitlens.tabular.export.writing import typical_rows
 from tests.tabular.customers import MODEL, customers, fitted, pipeline
 
 IRIS, SPECIES = load_iris(return_X_y=True, as_frame=True)
 TABLE, LABELS = customers()
-
-
-@pytest.fixture
-def exported(tmp_path):
-    def export(model, table, *names):
-        gaitlens.export_table_model(model, table, tmp_path / "model.onnx", *names)
-        return gaitlens.TableModel(tmp_path / "model.onnx")
-
-    return export
 
 
 def assert_adds_up(answer):
@@ -54,7 +45,7 @@ def test_a_model_of_any_table_is_served_with_exact_explanations(exported, kind):
     served = exported(model, IRIS)
     answer = served.predict(IRIS.iloc[140].to_dict())
     np.testing.assert_allclose(list(answer.probabilities.values()), model.predict_proba(IRIS[140:141])[0], atol=1e-4)
-    assert (answer.label, answer.shap_is_exact, served.spec.format_version) == ("2", True, 1)
+    assert (answer.label, answer.shap_is_exact, served.spec.inputs) == ("2", True, None)
     assert_adds_up(answer)
     assert answer.shap.largest(1)[0][0].startswith("petal")
     assert "(cm) is" in answer.rules[0].text
@@ -196,20 +187,24 @@ def test_an_imputer_in_the_graph_fills_columns_that_had_no_gap_in_training(expor
         served.predict(as_given(new.assign(age=np.nan)))
 
 
-def test_the_values_of_a_text_column_are_shapleys_own(exported):
-    served, row = exported(fitted(), TABLE), TABLE.iloc[0]
-    background, answer = pd.DataFrame(typical_rows(served.spec, served.encode(TABLE))), served.predict(row)
+@pytest.mark.parametrize("estimator", [IT2FNNClassifier(8), MLIT2FELMClassifier((16,), 10)], ids=["fnn", "felm"])
+def test_the_values_of_a_text_column_are_shapleys_own(exported, estimator):
+    model, row, background = pipeline(estimator).fit(TABLE, LABELS), TABLE.iloc[0], TABLE[1:9].drop(columns="id")
+    served = exported(model, TABLE, background=background)
+    answer = served.predict(row)
     players, best = list(background), served.classes.index(answer.label)
     worth = {
-        frozenset(present): fitted()
-        .predict_proba(background.assign(id="", **row[list(present)])[list(TABLE)].infer_objects())[:, best]
-        .mean()
+        frozenset(present): model.predict_proba(
+            background.assign(id="", **row[list(present)])[list(TABLE)].infer_objects()
+        )[:, best].mean()
         for size in range(len(players) + 1)
         for present in combinations(players, size)
     }
     for player in players:
         gains = [(worth[rest | {player}] - worth[rest]) / comb(4, len(rest)) for rest in worth if player not in rest]
-        assert answer.shap.values[player] == pytest.approx(sum(gains) / 5, abs=1e-9)
+        assert answer.shap.values[player] == pytest.approx(
+            sum(gains) / 5, abs=1e-6
+        )  # coalitions are in single precision
     assert answer.shap.data["city"] == row["city"]
 
 
@@ -221,7 +216,7 @@ def test_it2_fnn_conditions_are_its_own_in_the_tables_units(exported):
     for text, (age, income), shares in zip(texts, centres, estimator.centres_[:, 2:5], strict=True):
         stated = [float(number) for number in re.findall(r"about ([\d.]+)", text)]
         assert stated == pytest.approx([age, income], rel=5e-3)
-        assert shares.max() < 0.8 or f"city is {cities[shares.argmax()]} AND" in text
+        assert shares.max() < 0.8 or re.search(f"city is {cities[shares.argmax()]}( or missing)? AND", text)
     assert any("city is Oslo" in text and "THEN leaves" in text for text in texts)
 
 
@@ -230,7 +225,7 @@ def test_short_rules_on_a_wide_table_are_explained_exactly(exported):
     estimator = IT2FNNClassifier(4, max_conditions=2)
     served = exported(make_pipeline(steps.StandardScaler(), estimator).fit(table, labels), table)
     answer, used = served.predict(table.iloc[3]), set(table.columns[estimator.used_features_])
-    assert (answer.shap_is_exact, served.spec.format_version) == (True, 1)
+    assert (answer.shap_is_exact, served.spec.inputs) == (True, None)
     assert_adds_up(answer)
     assert {name for name, value in answer.shap.values.items() if value} <= used
     for rule in answer.rules:
@@ -278,20 +273,17 @@ def test_a_category_that_looks_the_same_is_the_same(city):
     [
         (make_pipeline(pipeline()[0], LogisticRegression()), "LogisticRegression"),
         (pipeline(numbers=[SimpleImputer(), steps.FunctionTransformer(np.log1p)]), "FunctionTransformer"),
+        (pipeline(numbers=[SimpleImputer(), steps.QuantileTransformer(n_quantiles=200)]), "QuantileTransformer"),
+        (CalibratedClassifierCV(pipeline(IT2FNNClassifier(2)), method="isotonic", cv=2), "CalibratedClassifierCV"),
         (mixed(("words", TfidfVectorizer(), "city")), "TfidfVectorizer on the column city"),
         (GridSearchCV(pipeline(), {}, cv=2, refit=False), "GridSearchCV"),
     ],
 )
-def test_what_cannot_be_exported_is_refused_by_name(exported, tmp_path, model, named):
+def test_what_cannot_be_exported_is_refused_by_name(tmp_path, model, named):
     table = TABLE.fillna({"city": "NA"})
     with pytest.raises(gaitlens.RefusalError, match=f"{named}.* cannot be exported"):
-        exported(model.fit(table, LABELS), table)
+        gaitlens.export_table_model(model.fit(table, LABELS), table, tmp_path / "model.onnx")
     assert not list(tmp_path.iterdir())
-
-
-def test_a_wrapper_that_is_no_search_is_not_told_to_refit(exported):
-    with pytest.raises(gaitlens.RefusalError, match=r"TunedThresholdClassifierCV.* The last step must be"):
-        exported(TunedThresholdClassifierCV(IT2FNNClassifier(2), cv=2).fit(IRIS, SPECIES == 1), IRIS)
 
 
 def test_a_step_that_does_more_than_its_class_says_is_caught(exported):
@@ -314,7 +306,8 @@ def test_sampled_values_are_shaps_own_in_any_thread_and_leave_numpys_generator_a
 
     table, labels = load_breast_cancer(return_X_y=True)
     table = np.c_[table[:, :14], np.ones(len(table))]
-    served, row = exported(IT2FNNClassifier(6, max_features=None).fit(table, labels), table), table[3]
+    model = IT2FNNClassifier(6, max_features=None).fit(table, labels)
+    served, row = exported(model, table, background=table[20:28]), table[3]
     before = np.random.get_state()[1].copy()
     with ThreadPoolExecutor(4) as pool:
         answer, *others = pool.map(served.predict, [row] * 4)
@@ -335,7 +328,7 @@ def test_a_file_that_is_absent_damaged_or_too_new_is_refused(tmp_path):
     graph, path = onnx.load(MODEL), tmp_path / "model.onnx"
     with pytest.raises(FileNotFoundError, match="neither a file nor"):
         gaitlens.TableModel(path)
-    onnx.helper.set_model_props(graph, {"gaitlens": '{"format_version": 3}'})
+    onnx.helper.set_model_props(graph, {"gaitlens": '{"format_version": 4}'})
     for content, code in ((b"words", "bundle_damaged"), (graph.SerializeToString(), "bundle_too_new")):
         path.write_bytes(content)
         with pytest.raises(gaitlens.RefusalError) as refusal:

@@ -27,5 +27,8 @@ class Explainer(Protocol):
     def shapley(self, table: Floats, targets: Ints, probabilities: Floats) -> ShapleyValues:
         """`probabilities` (rows, classes) are the graph's for `table`."""
 
+    def importance(self, table: Floats, targets: Ints, probabilities: Floats) -> Floats:
+        """Each column's mean absolute value. The rows come in a random order, so the first few may stand for all."""
+
     def rules(self, table: Floats, targets: Ints) -> Iterable[list[Rule]]:
         """Each row's, weightiest first."""

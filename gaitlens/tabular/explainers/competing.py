@@ -18,6 +18,8 @@ from gaitlens.tabular.spec import TableSpec
 LEAN_BATCH_ROWS = 256
 _MOST_MIXED_CELLS = 2**20
 _MOST_MINIMA = 2**24
+# Importance takes as many rows as this many mixes of a row with the background allow, within these limits.
+_IMPORTANCE_MIXES, _IMPORTANCE_ROWS = 100_000, (50, 300)
 
 
 class CompetingRules:
@@ -28,7 +30,7 @@ class CompetingRules:
     def __init__(self, spec: TableSpec, graph: OnnxGraph) -> None:
         self._spec, self._graph = spec, graph
         self._lean = OnnxGraph(base64.b64decode(spec.lean_graph)) if spec.lean_graph else None
-        self._background = np.array(spec.background)
+        self._background = np.array(spec.background, dtype=float)
         self._weights = np.array(spec.background_weights or [1 / len(spec.background)] * len(spec.background))
         self._columns, self._player_of = spec.players
         self.is_exact = len(self._columns) <= MOST_PLAYERS
@@ -36,7 +38,15 @@ class CompetingRules:
         self._minimum = spec.minimum_rules if self.is_exact and minima <= _MOST_MINIMA else None
         self.batch_rows = 16 if self._minimum else 1
 
-    def shapley(self, table: Floats, targets: Ints, probabilities: Floats, rough: bool = False) -> ShapleyValues:
+    def shapley(self, table: Floats, targets: Ints, probabilities: Floats) -> ShapleyValues:
+        return self._shapley(table, targets, probabilities, rough=False)
+
+    def importance(self, table: Floats, targets: Ints, probabilities: Floats) -> Floats:
+        count = np.clip(_IMPORTANCE_MIXES // (len(self._columns) * len(self._background)), *_IMPORTANCE_ROWS)
+        found = self._shapley(table[:count], targets[:count], probabilities[:count], rough=True)
+        return np.asarray(np.abs(found.values).mean(axis=0))
+
+    def _shapley(self, table: Floats, targets: Ints, probabilities: Floats, rough: bool) -> ShapleyValues:
         """`rough` values take little time, and are only good for a mean over many rows."""
         outputs = probabilities[np.arange(len(table)), targets]
         base, values = np.empty(len(table)), np.zeros((len(table), len(self._spec.features)))
@@ -48,7 +58,7 @@ class CompetingRules:
                 found = exact_values(worths(coalitions(players)), output)
             else:
                 active = np.unique(self._player_of[~np.isclose(row, self._background).all(axis=0)])
-                found = sampled_values(worths, players, active, output, *((2, index) if rough else (PERMUTATIONS, 0)))
+                found = sampled_values(worths, players, active, output, *((1, index) if rough else (PERMUTATIONS, 0)))
             base[index], values[index, self._columns] = found
         return ShapleyValues(base, values, outputs)
 
@@ -71,7 +81,8 @@ class CompetingRules:
     def _minimum_worths(self, row: Floats, target: int) -> Floats:
         """The same for every coalition, without running the graph on any."""
         background, consequents = self._minimum_tables
-        return self._weights @ background.evaluate_floored(self._log_membership(row[None])[0], consequents[:, target])
+        found = background.evaluate_floored(self._log_membership(row[None])[0], consequents[:, target])
+        return np.asarray(self._weights @ found)
 
     @cached_property
     def _minimum_tables(self) -> tuple[MinimumRuleCoalitions, Floats]:

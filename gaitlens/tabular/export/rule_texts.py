@@ -1,82 +1,122 @@
 """A table model's rules, in the words and units of the table's own columns."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from gaitlens.arrays import Floats, Mask
 from gaitlens.explain.traits import category_traits, number_traits, strongest_rows, tell_rules
-from gaitlens.models.conditions import condition_texts, has_condition, rule_texts
-from gaitlens.tabular.encoding import Columns, by_category, plain, spelled
-from gaitlens.tabular.spec import Input, TableSpec
+from gaitlens.models.conditions import counted_rule_texts, flag_words, has_condition, level, reaches
+from gaitlens.tabular.encoding import Columns, by_category, by_number, plain, spelled
+from gaitlens.tabular.export.training_table import TrainingTable
+from gaitlens.tabular.spec import Category, Input, TableSpec
 
 
-def own_conditions(estimator: Any, spec: TableSpec) -> list[str]:
+def own_conditions(estimator: Any, spec: TableSpec, table: TrainingTable) -> list[str]:
     """IT2-FNN's rules as they are, where `spec.inputs` are its features."""
-    inputs, present = spec.graph_inputs, has_condition(estimator.limits_, estimator.widths_)
-    groups: dict[tuple[int, bool], list[int]] = {}
-    for place, each in enumerate(inputs):
-        groups.setdefault((each.column, each.levels is not None), []).append(place)
-    conditions: list[list[str]] = []
-    for (column, categorical), places in sorted(groups.items()):
+    inputs, numbers = spec.graph_inputs, table.values(spec)
+    groups: dict[tuple[int, bool], dict[int, Input]] = {}
+    for place in estimator.used_features_:
+        groups.setdefault((inputs[place].column, inputs[place].levels is not None), {})[place] = inputs[place]
+    conditions = []
+    for (column, categorical), sources in sorted(groups.items()):
         name = spec.features[column]
+        gappy = table.has_gaps(spec, name)
         if categorical:
-            values = np.column_stack([by_category(inputs[place], spec.categories[name]) for place in places])
-            apart = values.clip(*estimator.limits_[:, places])[None] - estimator.centres_[:, None, places]
-            distances = np.where(present[:, None, places], np.abs(apart) / estimator.widths_[1][:, None, places], 0)
-            conditions.append([_among(name, spec, -0.5 * np.square(each)) for each in distances.max(axis=2)])
+            words = _category_words(spec.categories[name])
+            # Without the value for an unseen category, which no training row has.
+            values = [np.delete(by_category(each, spec.categories[name]), -2) for each in sources.values()]
+        elif len(numbers[name]) == 2:
+            words = flag_words(numbers[name].tolist())
+            values = [by_number(each, np.r_[numbers[name], np.nan]) for each in sources.values()]
         else:
-            conditions += [_of_number(name, inputs[place], estimator, place, present[:, place]) for place in places]
-    return rule_texts(list(zip(*conditions, strict=True)), estimator.consequents_, spec.classes)
+            conditions.append(_of_number(name, sources, estimator, gappy))
+            continue
+        words += ["missing"] * gappy
+        misses = _misses(estimator, list(sources), np.transpose(values)[: len(words)])
+        conditions.append([_of_categories(name, words, each) for each in misses])
+    rows = estimator.coverage_ and estimator.coverage_.rows
+    return counted_rule_texts(list(zip(*conditions, strict=True)), estimator.consequents_, spec.classes, rows)
 
 
-def _of_number(name: str, source: Input, estimator: Any, place: int, present: Mask) -> list[str]:
-    """Each rule's condition on one input, with its scaling undone."""
-    limits, centres, widths = (
-        each[..., [place]] for each in (estimator.limits_, estimator.centres_, estimator.widths_)
-    )
-    if source.scale == 0:  # an imputer's flag
-        flagged = np.abs(centres - (source.missing or 0)) < np.abs(centres - source.offset)
-        texts = [f"{name} is {'missing' if each else 'not missing'}" for each in flagged[:, 0]]
-    else:
-        # Undoing a scaler leaves a zero as 1e-17 or so.
-        limits, centres = (
-            np.where(np.isclose(each, source.offset, rtol=1e-12, atol=0), 0, (each - source.offset) / source.scale)
-            for each in (limits, centres)
-        )
-        worded = condition_texts(np.sort(limits, axis=0), centres, widths / abs(source.scale), [name], [""])
-        texts = [text for [text] in worded]
-    return [text if has else "" for text, has in zip(texts, present, strict=True)]
+def _misses(estimator: Any, places: list[int], values: Floats) -> Floats:
+    """(cells, inputs) -> (rules, cells, inputs). A cell meets a condition where this is under 1."""
+    limits, centres, widths = (each[..., places] for each in (estimator.limits_, estimator.centres_, estimator.widths_))
+    return np.asarray(np.abs(values.clip(*limits) - centres[:, None]) / reaches(limits, centres, widths)[:, None])
 
 
-def _among(name: str, spec: TableSpec, log_memberships: Floats) -> str:
-    """Names the categories that meet the condition at least half as well as the best does."""
-    names = [spelled(each) for each in spec.categories[name]]
-    known, missing = log_memberships[:-2], log_memberships[-1]
-    # A missing cell is a category of its own, unless an imputer makes it one of the others.
-    if name in spec.optional and (not len(known) or missing > known.max()):
-        names, known = [*names, "missing"], np.r_[known, missing]
-    meets = known >= known.max(initial=-np.inf) - np.log(2)
-    inside, outside = ([each for each, met in zip(names, meets, strict=True) if met == side] for side in (True, False))
+def _of_categories(name: str, words: list[str], misses: Floats) -> str:
+    """The categories that meet all of a rule's conditions on a column. If none does, each condition is told alone."""
+    if (met := misses.max(axis=1) < 1).any():
+        return _among(name, words, met)
+    alone = (_among(name, words, (each < 1) | (each == each.min())) for each in misses.T)
+    return " AND ".join(dict.fromkeys(filter(None, alone)))
+
+
+def _among(name: str, words: list[str], met: Mask) -> str:
+    inside, outside = list(compress(words, met)), list(compress(words, ~met))
     if not outside:
         return ""
-    if len(inside) <= len(outside):
+    if len(inside) <= len(outside) or (len(inside) == 2 and "missing" in inside):
         return f"{name} is {' or '.join(inside)}"
     return f"{name} is {'neither' if len(outside) > 1 else 'not'} {' nor '.join(outside)}"
 
 
-def by_example(spec: TableSpec, cells: Columns, shares: Floats, conclusions: Sequence[str]) -> list[str]:
-    """Rules in a learned space, each told by the columns that set the rows which fire it most apart."""
-    groups = strongest_rows(shares)
-    traits = [
-        category_traits(name, _words(column), groups)
-        if name in spec.categories
-        else number_traits(name, column, groups)
-        for name, column in cells.items()
-    ]
+def _of_number(name: str, sources: dict[int, Input], estimator: Any, gappy: bool) -> list[str]:
+    """Each rule's conditions on a column of numbers. An input whose scale is 0 is an imputer's flag."""
+    present = has_condition(estimator.limits_, estimator.widths_)
+    cells = np.array([[each.offset, each.missing] for each in sources.values()], dtype=float).T
+    flags = [each.scale == 0 for each in sources.values()]
+    texts = []
+    for rule, (by_known, by_missing) in enumerate(_misses(estimator, list(sources), cells) < 1):
+        known_meets, missing_meets = by_known[flags].all(), by_missing.all()
+        levels = [
+            f"{name} is {_level(each, estimator, rule, place)}"
+            for place, each in sources.items()
+            if each.scale and present[rule, place]
+        ]
+        if not known_meets:
+            parts = [*([] if missing_meets else levels), f"{name} is missing"]
+        elif levels:
+            parts = [f"{each} or missing" if gappy and missing_meets else each for each in levels]
+        else:
+            parts = [] if by_missing[flags].all() else [f"{name} is not missing"]
+        texts.append(" AND ".join(parts))
+    return texts
+
+
+def _level(source: Input, estimator: Any, rule: int, place: int) -> str:
+    """A condition on one input, with its scaling undone."""
+    scaled = np.r_[estimator.limits_[:, place], estimator.centres_[rule, place]]
+    # Undoing a scaler leaves a zero as 1e-17 or so.
+    zero = np.isclose(scaled, source.offset, rtol=1e-12, atol=0)
+    *ends, centre = np.where(zero, 0, (scaled - source.offset) / source.scale).tolist()
+    width = float(estimator.widths_[:, rule, place].mean())
+    margin = estimator.coverage_.margin(rule, place) if estimator.coverage_ else np.inf
+    return level(min(ends), max(ends), centre, width / abs(source.scale), margin=margin / abs(source.scale))
+
+
+def by_example(
+    spec: TableSpec, cells: Columns, numbers: dict[str, Floats], shares: Floats, conclusions: Sequence[str]
+) -> list[str]:
+    """Rules in a learned space, each told by the columns that set the rows which fire it most apart.
+
+    `numbers` has the distinct values of each column of numbers.
+    """
+    groups, traits = strongest_rows(shares), []
+    for name, column in cells.items():
+        if name in spec.categories or len(numbers[name]) == 2:
+            known = spec.categories[name] if name in spec.categories else numbers[name].tolist()
+            words: dict[Any, str] = dict(zip(known, _category_words(known), strict=True)) | {None: "missing"}
+            traits.append(category_traits(name, [words.get(each, str(each)) for each in map(plain, column)], groups))
+        else:
+            traits.append(number_traits(name, column, groups))
     return tell_rules("the row", traits, [f"lean {conclusion}" for conclusion in conclusions])
 
 
-def _words(column: np.ndarray) -> list[str]:
-    return ["missing" if cell is None else spelled(cell) for cell in map(plain, column)]
+def _category_words(categories: Sequence[Category]) -> list[str]:
+    if set(categories) == {0, 1}:
+        return ["yes" if each else "no" for each in categories]
+    return [spelled(each) for each in categories]

@@ -1,0 +1,86 @@
+"""Opens scikit-learn's wrappers that calibrate a classifier or move its threshold."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import onnx
+from onnx import helper, numpy_helper
+from scipy.special import expit
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
+
+from gaitlens.arrays import Floats
+from gaitlens.tabular.export.chains import TOLERATED
+from gaitlens.tabular.export.steps import steps_of, unsupported
+from gaitlens.tabular.spec import Threshold
+
+
+@dataclass(frozen=True)
+class Member:
+    """Fitted steps that end in an estimator. `sigmoids` (2, classes) are the slopes and offsets that calibrate it.
+
+    Of two classes only the second has a sigmoid.
+    """
+
+    chain: list[Any]
+    sigmoids: Floats | None = None
+
+
+def unwrap(model: Any) -> tuple[list[Member], Any]:
+    """The members whose probabilities are averaged, and the wrapper that picks the label, if there is one."""
+    *steps, last = list(steps_of(model)) or [model]
+    deciding = None
+    if isinstance(last, FixedThresholdClassifier | TunedThresholdClassifierCV):
+        if isinstance(last, TunedThresholdClassifierCV) and not hasattr(last, "best_threshold_"):
+            raise unsupported("This TunedThresholdClassifierCV", "Fit it first.")
+        members, deciding = unwrap(getattr(last, "estimator_", last.estimator))[0], last
+    elif isinstance(last, CalibratedClassifierCV):
+        members = _calibrated(last)
+    else:
+        members = [Member([last])]
+    return [Member([*steps, *each.chain], each.sigmoids) for each in members], deciding
+
+
+def _calibrated(wrapper: Any) -> list[Member]:
+    what = "This CalibratedClassifierCV"
+    if not hasattr(wrapper, "calibrated_classifiers_"):
+        raise unsupported(what, "Fit it first.")
+    if wrapper.method != "sigmoid":
+        raise unsupported(what, 'Fit it with method="sigmoid".')
+    members = []
+    for each in wrapper.calibrated_classifiers_:
+        inner = unwrap(each.estimator)[0][0]
+        if inner.sigmoids is not None:
+            raise unsupported(what, "Calibrate only once.")
+        if list(each.estimator.classes_) != list(wrapper.classes_):
+            raise unsupported(what, "One of its folds lacks a class. Fit it with ensemble=False.")
+        members.append(Member(inner.chain, -np.array([[one.a_, one.b_] for one in each.calibrators], float).T))
+    return members
+
+
+def threshold_of(wrapper: Any, probabilities: Floats, labels: np.ndarray) -> Threshold:
+    """The one that gives the model's own `labels`. scikit-learn does not publish which class a tuned one is of."""
+    value = wrapper.best_threshold_ if isinstance(wrapper, TunedThresholdClassifierCV) else wrapper.threshold
+    if value == "auto":
+        value = 0.5
+    elif wrapper.response_method == "decision_function":
+        value = expit(value)
+    classes = list(getattr(wrapper, "estimator_", wrapper.estimator).classes_)
+    named = getattr(wrapper, "pos_label", None)
+    for place in [classes.index(named)] if named is not None else [1, 0]:
+        differs = (probabilities[:, place] >= value) != (labels == classes[place])
+        if len(classes) == 2 and (np.abs(probabilities[differs, place] - value) < TOLERATED).all():
+            return Threshold(place=place, probability=value)
+    raise unsupported(f"This {type(wrapper).__name__}", 'Use two classes, and response_method="predict_proba".')
+
+
+def move_label(model: onnx.ModelProto, threshold: Threshold) -> None:
+    """Make the graph's own output `label` follow the threshold, for those who run it without `TableModel`."""
+    nodes = model.graph.node
+    last = max(place for place, node in enumerate(nodes) if node.op_type == "ArgMax")
+    needed = np.where(np.arange(2) == threshold.place, threshold.probability, 1 - threshold.probability)
+    model.graph.initializer.append(numpy_helper.from_array(needed, "thresholds"))
+    margins = helper.make_node("Sub", [nodes[last].input[0], "thresholds"], ["over_thresholds"])
+    nodes[last].input[0] = "over_thresholds"
+    nodes.insert(last, margins)
