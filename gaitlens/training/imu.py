@@ -113,7 +113,7 @@ def training_rows(task: ImuTask, trials: Sequence[Trial], seed: int) -> tuple[Fl
 
 
 def fit_variant(task: ImuTask, variant: str, rows: Floats, classes: Ints, seed: int) -> MLIT2FELMClassifier:
-    model = MLIT2FELMClassifier(**(SETTINGS[task] | VARIANTS[variant][0]), random_state=seed)
+    model = MLIT2FELMClassifier(**(SETTINGS[task] | VARIANTS[variant][0]), calibrate=False, random_state=seed)
     # The kernel variant has a rule for each row, and its cost grows with their square.
     kept = np.random.default_rng(seed).permutation(len(rows))[: _KERNEL_ROWS if model.kernel else None]
     return model.fit(rows[kept], classes[kept])
