@@ -2,6 +2,7 @@
 
 import string
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from gaitlens.arrays import runs
 from gaitlens.reading.recording import SENSOR_PLACES
+from tests.support import feet, simulated
 
 SHAPES = ("both feet", "two files", "empty turns", "side column")
 SIDES = (
@@ -95,7 +97,7 @@ def write_log(seed, left, right, beside=None):
         [word(random) + letter for letter in string.ascii_lowercase[:23] * 2],
     )
 
-    feet = []
+    tables = []
     for sensors in (left, right):
         still = sensors.mean(axis=0) * (1 + 0.03 * np.sin(np.arange(standing) / 90))[:, None]
         sensors = np.vstack([still, sensors, still])
@@ -110,9 +112,9 @@ def write_log(seed, left, right, beside=None):
             values[:, 2] = 1.5 * values.max() - values[:, 2]
         others = other_channels(sensors, random)
         more = [channel for kind in kinds for channel in others[kind]] + (beside(len(sensors)) if beside else [])
-        feet.append(pd.DataFrame(dict(zip(forces + extras, [*values.T, *total, *more], strict=False))))
+        tables.append(pd.DataFrame(dict(zip(forces + extras, [*values.T, *total, *more], strict=False))))
 
-    time_s, time_name = np.arange(len(feet[0])) / 100, pick(["time", "timestamp", word(random), word(random)])
+    time_s, time_name = np.arange(len(tables[0])) / 100, pick(["time", "timestamp", word(random), word(random)])
     clock = pick(["s", "ms", "epoch s", "epoch ms", "us", "text"])
     stamps = pd.Series(
         (pd.Timestamp("2024-05-01 10:00") + pd.to_timedelta(np.round(1000 * time_s), "ms")).astype(str)
@@ -121,9 +123,9 @@ def write_log(seed, left, right, beside=None):
         + {"epoch s": 1.7e9, "epoch ms": 1.7e12}.get(clock, 0),
         name=time_name,
     )
-    order = list(feet[0].columns[::-1] if random.random() < 0.3 else feet[0].columns)
-    feet = [foot[order].round(4) for foot in feet]
-    sided = [foot.rename(columns=side.format) for foot, side in zip(feet, sides, strict=True)]
+    order = list(tables[0].columns[::-1] if random.random() < 0.3 else tables[0].columns)
+    tables = [foot[order].round(4) for foot in tables]
+    sided = [foot.rename(columns=side.format) for foot, side in zip(tables, sides, strict=True)]
 
     def sent(*parts):
         frame = pd.concat([stamps, *parts], axis=1)[::step]
@@ -132,13 +134,39 @@ def write_log(seed, left, right, beside=None):
     if shape == "both feet":
         frames = [sent(*sided)]
     elif shape == "two files":
-        frames = [sent(foot) for foot in pick([feet, feet, sided])]
+        frames = [sent(foot) for foot in pick([tables, tables, sided])]
     else:
         marks, name = pick([("L", "R"), ("left", "right"), ("insole_l", "insole_r")]), word(random)
-        marked = [foot.assign(**{name: mark}) for foot, mark in zip(feet, marks, strict=True)]
+        marked = [foot.assign(**{name: mark}) for foot, mark in zip(tables, marks, strict=True)]
         frames = [pd.concat(map(sent, sided if shape == "empty turns" else marked)).sort_index(kind="stable")]
     title = pick(["", "", "# firmware 2.1\n", "session 7, 100, 2\n\n"])
     described = (
         f"{shape}, {count} cells in {unit}, {fault=}, {with_total=}, {100 // step} Hz, {clock=}, {lost=}, {kinds}"
     )
     return Log([(title + frame.to_csv(index=False)).encode() for frame in frames], forces, described)
+
+
+@cache
+def sensors(seed=0):
+    return feet(simulated(("typical", "parkinsonian")[seed % 2], 15, seed))
+
+
+TIME_S = np.arange(1500) / 100
+
+
+def foot_frame(foot, count=4, extras=("imu", "centre of pressure"), cell="P{}"):
+    others = other_channels(sensors()[foot], np.random.default_rng(foot))
+    channels = [channel for kind in extras for channel in others[kind]]
+    # kf and kg are among these, and by their names alone would be forces.
+    names = [cell.format(i + 1) for i in range(count)] + [f"k{letter}" for letter in "abcdefghijk"[: len(channels)]]
+    return pd.DataFrame(np.column_stack([cells_of(sensors()[foot], count), *channels]).round(3), columns=names)
+
+
+def both_feet(**how):
+    frames = [foot_frame(foot, **how).add_prefix(side) for foot, side in enumerate(("L_", "R_"))]
+    return pd.concat([pd.Series(TIME_S, name="tick"), *frames], axis=1)
+
+
+def taking_turns(marks, **how):
+    frames = [foot_frame(foot, **how).assign(tick=TIME_S, node=mark) for foot, mark in enumerate(marks)]
+    return pd.concat(frames).sort_index(kind="stable")

@@ -15,7 +15,7 @@ from gaitlens.reading.readers.behaviour.names import column_names, column_sides,
 from gaitlens.reading.readers.behaviour.search import Search, no_force, side_rows
 from gaitlens.reading.readers.columns import as_option, counts_rows, find_named, to_seconds
 from gaitlens.reading.readers.feet import BOTH, ONE_FOOT_CURE, ColumnTrack, require_feet
-from gaitlens.reading.readers.told import named_time, read_as_told, read_known
+from gaitlens.reading.readers.told import read_as_told, read_known
 from gaitlens.reading.recording import FEET, SENSORS_PER_FOOT
 
 FILLER = (
@@ -67,24 +67,45 @@ def _read_by_name(grid: Grid, options: ReadOptions) -> list[Track] | None:
     for names in reversed(grid.header):
         if feet := _feet_by_name(names):
             require_feet(feet)
-            if len(feet[0]) == 1 and len(grid.numeric) > 4 and (tracks := _read_if_doubted(grid, names, feet, options)):
-                return tracks
-            return read_known(grid, [names], feet, options, added=False)
+            if len(feet[0]) == 1 and _says_little(grid, names, feet) and (found := _corrected(grid, feet, options)):
+                return found
+            tracks = read_known(grid, [names], feet, options, added=False)
+            return (_corrected(grid, feet, options) if _some_signed(tracks) else None) or tracks
     return None
 
 
-def _read_if_doubted(grid: Grid, names: list[str], feet: list[list[int]], options: ReadOptions) -> list[Track] | None:
+def _says_little(grid: Grid, names: list[str], totals: list[list[int]]) -> bool:
     """Beside other columns of its foot, L_n may be a counter, and Left may be the title of them all."""
+    if len(grid.numeric) <= 4:
+        return False
     own_names, sides = column_names(grid), column_sides(grid)
-    if all(says_force(own_names[i]) or says_force(names[i]) or sides.count(sides[i]) == 1 for (i,) in feet):
-        return None
+    return not all(says_force(own_names[i] + names[i]) or sides.count(sides[i]) == 1 for (i,) in totals)
+
+
+def _some_signed(tracks: list[Track]) -> bool:
+    """Whether some of the sensors swing to both sides of zero, as in a log of two cells and an IMU a foot."""
+    if len(tracks[0].values) == 1 or any(len(track.time_s) == 0 for track in tracks):
+        return False
+    some = np.hstack([track.values[:, :: len(track.time_s) // 200 + 1] for track in tracks]).clip(-1e30, 1e30)
+    low, high = np.fmin.reduce(some, axis=1), np.fmax.reduce(some, axis=1)
+    return 0 < np.count_nonzero(np.minimum(-low, high) > 0.1 * (high - low)) < len(some)
+
+
+def _corrected(grid: Grid, feet: list[list[int]], options: ReadOptions) -> list[Track] | None:
+    """Each foot's force by what the columns do, if they object to those that names or places gave."""
     try:
-        search = Search(grid, options, [i for (i,) in feet], named_time(grid, [names], options))
-        titled = all(side_of(own_names[i]) is None for (i,) in feet)
-        tracks = [search.track(foot, search.of_side(foot), presumed=() if titled else feet[foot]) for foot in BOTH]
+        search = Search(grid, options, [*feet[0], *feet[1]])
+        titled = all(search.sides[own[0]] is not None and side_of(search.names[own[0]]) is None for own in feet)
+        tracks = [
+            search.track(foot, search.of_side(foot) or own, presumed=() if titled and len(own) == 1 else own)
+            for foot, own in enumerate(feet)
+        ]
     except RefusalError:
         return None
-    return [track.added_up() for track in tracks if track] if all(tracks) else None
+    found = [track for track in tracks if track]
+    if len(found) < 2 or [list(track.columns) for track in found] == feet:
+        return None
+    return [track.added_up() for track in found]
 
 
 def _read_by_behaviour(grid: Grid, options: ReadOptions, refusal: RefusalError) -> list[Track]:
@@ -170,10 +191,14 @@ def _read_by_position(grid: Grid, options: ReadOptions) -> list[Track]:
     else:
         time, time_s = None, clock_from_rate(None, options.sample_rate_hz, len(values[0]))
     each = 1 if len(forces) == 2 else SENSORS_PER_FOOT
-    return [
-        ColumnTrack(time_s, forces[part], time_column=time, columns=tuple(columns[timed:][part]))
-        for part in (np.s_[:each], np.s_[each : 2 * each])
+    feet = [columns[timed + first :][:each] for first in (0, each)]
+    tracks: list[Track] = [
+        ColumnTrack(time_s, forces[first : first + each], time_column=time, columns=tuple(own))
+        for first, own in zip((0, each), feet, strict=True)
     ]
+    if len(forces) == _SENSORS and _some_signed(tracks) and _corrected(grid, feet, options):
+        raise _unknown(len(columns))  # nor is it known, then, that the left foot comes first
+    return tracks
 
 
 def rises(values: Floats) -> bool:

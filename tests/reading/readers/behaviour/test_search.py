@@ -3,7 +3,6 @@
 import io
 import re
 import zipfile
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -15,34 +14,8 @@ from gaitlens.reading.readers.behaviour import search
 from gaitlens.reading.readers.behaviour.names import column_names, side_of
 from gaitlens.runtime.strides import stride_table
 from tests.reading.formats import csv
-from tests.reading.insole_logs import cells_of, other_channels, write_log
-from tests.support import columns_of, feet, recording, simulated
-
-
-@cache
-def sensors(seed=0):
-    return feet(simulated(("typical", "parkinsonian")[seed % 2], 15, seed))
-
-
-TIME_S = np.arange(1500) / 100
-
-
-def foot_frame(foot, count=4, extras=("imu", "centre of pressure"), cell="P{}"):
-    others = other_channels(sensors()[foot], np.random.default_rng(foot))
-    channels = [channel for kind in extras for channel in others[kind]]
-    # kf and kg are among these, and by their names alone would be forces.
-    names = [cell.format(i + 1) for i in range(count)] + [f"k{letter}" for letter in "abcdefghijk"[: len(channels)]]
-    return pd.DataFrame(np.column_stack([cells_of(sensors()[foot], count), *channels]).round(3), columns=names)
-
-
-def both_feet(**how):
-    frames = [foot_frame(foot, **how).add_prefix(side) for foot, side in enumerate(("L_", "R_"))]
-    return pd.concat([pd.Series(TIME_S, name="tick"), *frames], axis=1)
-
-
-def taking_turns(marks, **how):
-    frames = [foot_frame(foot, **how).assign(tick=TIME_S, node=mark) for foot, mark in enumerate(marks)]
-    return pd.concat(frames).sort_index(kind="stable")
+from tests.reading.insole_logs import TIME_S, both_feet, foot_frame, sensors, taking_turns, write_log
+from tests.support import columns_of, feet, recording
 
 
 def assert_is_the_walk(found, layout="total_force"):
@@ -134,6 +107,10 @@ def test_two_cells_and_an_imu_are_not_the_eight_sensors():
     frames = [foot_frame(foot, 2, ["imu"]).set_axis([f"ch{i}" for i in range(8)], axis=1) for foot in (0, 1)]
     left, right = (csv(frame.assign(time=TIME_S)) for frame in frames)
     assert_is_the_walk(read(left, right_file=right))
+    both = pd.concat([pd.Series(TIME_S, name="time"), frames[0].add_prefix("L_"), frames[1].add_prefix("R_")], axis=1)
+    assert_is_the_walk(read(csv(both)))
+    unnamed = csv(both, header=False)
+    assert_is_the_walk(read(unnamed, listed_readings(unnamed)[0]))
 
 
 def test_a_pattern_takes_only_the_forces_among_its_matches():
