@@ -107,6 +107,30 @@ def strides(
 
 
 @with_read_flags
+def inspect(
+    file: File,
+    options: "ReadOptions",
+    as_json: AsJson = False,
+    report: Annotated[Path | None, typer.Option(help="Also draw the columns and strides in this HTML file.")] = None,
+    right_file: RightFile = None,
+    bundle: BundleFlag = None,
+) -> None:
+    """How a file is read: its columns, rate, repairs and strides. It works on a refused file too."""
+    from gaitlens.bundles.bundle import load_bundle
+    from gaitlens.cli.inspection import print_inspection
+    from gaitlens.report.inspection import TITLE, inspection_view
+    from gaitlens.runtime.inspection import inspect_file
+
+    _spare_recordings("--report", report, [file, right_file])
+    inspected = inspect_file(load_bundle(bundle).manifest, _content(file), options, right_file and _content(right_file))
+    if report:
+        _write_report(
+            report, inspection_view(inspected, [each.name for each in (file, right_file) if each]), title=TITLE
+        )
+    show(inspected.inspection, as_json, print_inspection)
+
+
+@with_read_flags
 def progress(
     files: Annotated[list[Path], typer.Argument(help="One person's walks, oldest first.", readable=False)],
     options: "ReadOptions",
@@ -198,11 +222,11 @@ def _spare_recordings(flag: str, output: Path | None, recordings: Iterable[Path 
                 raise RefusalError("bad_option", message)
 
 
-def _write_report(path: Path, view: str) -> None:
+def _write_report(path: Path, view: str, **heading: str) -> None:
     from gaitlens.report import render
 
-    write_whole(path, render.document(view).encode())
+    write_whole(path, render.document(view, **heading).encode())
     errors.print(f"Wrote the report to {path}.")
 
 
-COMMANDS = (assess, strides, progress, activity, phases, models, sample)
+COMMANDS = (assess, inspect, strides, progress, activity, phases, models, sample)

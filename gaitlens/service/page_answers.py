@@ -13,6 +13,7 @@ from gaitlens.errors import RefusalError
 from gaitlens.reading.readers.wfdb_files import zip_record
 from gaitlens.reading.recording import Recording
 from gaitlens.runtime.cohort import summarise
+from gaitlens.runtime.inspection import inspect_file
 from gaitlens.runtime.pipeline import check_request
 from gaitlens.runtime.progress import track_progress
 from gaitlens.runtime.strides import STRIDE_COLUMNS, as_csv, stride_table
@@ -33,7 +34,13 @@ def one_person(upload: Upload, settings: Settings) -> dict[str, Any]:
         progress = track_progress(served_pipeline(), upload.recordings())
         view, downloads = render.progress_view(progress, upload.names), {"json": progress.model_dump(mode="json")}
     else:
-        assessed = assess_counted(upload.recording(), upload.options)
+        try:
+            recording = upload.recording()
+        except RefusalError as refusal:
+            if refusal.code in ("unknown_columns", "ambiguous_columns") and (picker := _picker(upload)):
+                return {**refusal.body(), "picker": picker}
+            raise
+        assessed = assess_counted(recording, upload.options)
         view = render.assessment_view(assessed, upload.names[0])
         fhir = to_bundle(assessed, Context(), settings.probability_scale)
         downloads = {"json": assessed.assessment.model_dump(mode="json"), "fhir": fhir}
@@ -64,6 +71,15 @@ def strides(upload: Upload, settings: Settings) -> dict[str, Any]:
         if not isinstance(table, RefusalError):
             writer.writerows({"file": as_text(name), **stride.model_dump()} for stride in table.strides)
     return {"strides": text.getvalue()}
+
+
+def _picker(upload: Upload) -> str | None:
+    """A small plot of each column, to pick the forces from."""
+    from gaitlens.report.inspection import picker_view
+
+    right_file = next(iter(upload.right_files), None)
+    inspected = inspect_file(served_pipeline().manifest, upload.file, upload.options, right_file)
+    return picker_view(inspected)
 
 
 def _each(

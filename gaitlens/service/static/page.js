@@ -15,11 +15,13 @@ let kind = null; // what several files are: visits, people or feet
 let swapped = false;
 let answer = null;
 let latest = 0;
+let pickedFields = []; // filled from the plots of the files on show
 
 function choose(list) {
   if (!list.length) return;
   files = [...list].sort((a, b) => a.name.localeCompare(b.name, undefined, { numeric: true }));
   kind = null;
+  setPicked({});
   swapped = files.length === 2 && sideOf(files[0]) > sideOf(files[1]);
   assess();
 }
@@ -73,8 +75,68 @@ async function assess() {
   if (turn !== latest) return;
   setBusy(false);
   byId("again").hidden = false;
-  if (outcome.error) refuse(outcome.error);
+  if (outcome.picker) offerColumns(outcome);
+  else if (outcome.error) refuse(outcome.error);
   else show({ ...outcome, body });
+}
+
+// In place of a refusal about columns: a small plot of each, to pick the forces and the time from.
+function offerColumns(outcome) {
+  const result = byId("result");
+  result.innerHTML = outcome.picker;
+  document.body.classList.add("answered");
+  // The cause comes before the first sentence that names a flag, and the plots are the cure.
+  const sentences = outcome.error.message.split(/(?<=\.) /);
+  const cure = sentences.findIndex((sentence) => sentence.includes("--"));
+  result.querySelector('[data-field="cause"]').textContent = inPageWords(sentences.slice(0, cure > 0 ? cure : undefined).join(" "));
+  const picked = (use) => [...result.querySelectorAll(`[data-column][data-use="${use}"]`)].map((card) => Number(card.dataset.column));
+  for (const grid of result.querySelectorAll(".columns")) {
+    const cards = [...grid.children];
+    let last = null;
+    cards.forEach((card, at) =>
+      card.addEventListener("click", (event) => {
+        const tool = result.querySelector('[name="use"]:checked').value;
+        const use = tool === "force" ? grid.dataset.foot : tool;
+        const undo = card.dataset.use === use;
+        const from = event.shiftKey && use !== "time" ? (last ?? at) : at;
+        if (use === "time") result.querySelectorAll('[data-column][data-use="time"]').forEach((other) => mark(other, ""));
+        cards.slice(Math.min(from, at), Math.max(from, at) + 1).forEach((each) => mark(each, undo ? "" : use));
+        last = at;
+        byId("picked").disabled = !picked("left").length || !picked("right").length;
+      }),
+    );
+  }
+  byId("picked").addEventListener("click", () => assessWith(asRanges(picked("left")), asRanges(picked("right")), picked("time")[0]));
+  for (const button of result.querySelectorAll("[data-left]")) {
+    button.addEventListener("click", () => assessWith(button.dataset.left, button.dataset.right));
+  }
+  result.focus({ preventScroll: true });
+}
+
+function mark(card, use) {
+  card.dataset.use = use;
+  card.setAttribute("aria-pressed", Boolean(use));
+  card.querySelector("small").textContent = use;
+}
+
+// Always ranges, since eight plain numbers would be taken for the PhysioNet sensors.
+function asRanges(numbers) {
+  const lasts = numbers.filter((number) => !numbers.includes(number + 1));
+  return numbers.filter((number) => !numbers.includes(number - 1)).map((first, at) => `${first}-${lasts[at]}`).join(",");
+}
+
+function assessWith(left, right, time) {
+  setPicked({ left_column: left, right_column: right, ...(time && { time_column: time }) });
+  assess();
+}
+
+// Column numbers that were picked for one file would misread the next.
+function setPicked(values) {
+  const fields = byId("settings").elements;
+  for (const name of pickedFields) fields[name].value = "";
+  pickedFields = Object.keys(values);
+  for (const name of pickedFields) fields[name].value = values[name];
+  byId("options").dispatchEvent(new Event("input"));
 }
 
 function setBusy(busy) {
@@ -125,6 +187,7 @@ function inPageWords(message) {
   const text = String(message ?? "The service failed.");
   const worded = text
     .replace(/ \([a-z_ ]+ over HTTP and in Python\)/g, "")
+    .replace(/ `gaitlens inspect`[^.]*\./g, "")
     .replace(/--([a-z-]+)/g, (_, flag) => (flag === "right-file" ? "a second file" : `the option “${flag.replaceAll("-", " ")}”`));
   return text.includes("--right-file") ? `${worded} Here, choose both files at once.` : worded;
 }

@@ -53,6 +53,12 @@ def rows_with(grid: Grid, column: int, value: str, option: str) -> RowChoice:
     return RowChoice(column, rows)
 
 
+def likely_rate_hz(rising: list[Rising], options: ReadOptions) -> float:
+    """Before the time is chosen. It only sets how long a stretch is looked at."""
+    rates_hz = [options.sample_rate_hz or 0, *(1 / each.step_s for each in rising if each.step_s)]
+    return next((each for each in rates_hz if _RATE_RANGE_HZ[0] < each < _RATE_RANGE_HZ[1]), _USUAL_RATE_HZ)
+
+
 def no_force(cure: str) -> RefusalError:
     return RefusalError(
         "unknown_columns",
@@ -179,8 +185,7 @@ class Search:
         return find_rising(self.grid, self.names, {i: self.values[i][rows] for i in columns}, self.options)
 
     def _excerpt(self, among: Sequence[int], rows: Mask, rising: list[Rising]) -> Excerpt | None:
-        rates_hz = [self.options.sample_rate_hz or 0, *(1 / each.step_s for each in rising if each.step_s)]
-        rate_hz = next((each for each in rates_hz if _RATE_RANGE_HZ[0] < each < _RATE_RANGE_HZ[1]), _USUAL_RATE_HZ)
+        rate_hz = likely_rate_hz(rising, self.options)
         return take_excerpt([self.values[i] for i in among], rows, rate_hz) if among else None
 
     def _objects(self, force: Force, among: list[int], presumed: Sequence[int]) -> bool:

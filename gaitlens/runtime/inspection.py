@@ -1,0 +1,195 @@
+"""How a file is read: each column's use, the rate, the repairs and the strides, as far as the reading gets."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field
+
+from gaitlens.bundles.kept_options import read_for
+from gaitlens.bundles.manifest import Manifest
+from gaitlens.errors import RefusalError
+from gaitlens.explain.wording import NOTICE
+from gaitlens.reading.containers import Grid
+from gaitlens.reading.options import KeptOptions, ReadOptions
+from gaitlens.reading.readers import Source, Tracks, plate_exports, read_tracks, to_recording
+from gaitlens.reading.readers.behaviour.glimpse import Glimpse, take_glimpse
+from gaitlens.reading.readers.behaviour.names import column_names
+from gaitlens.reading.readers.columns import is_time_name
+from gaitlens.reading.readers.feet import BOTH, ColumnTrack, TwoReadingsError
+from gaitlens.reading.readers.one_foot import read_foot
+from gaitlens.reading.readers.opening import open_source
+from gaitlens.reading.readers.plate_names import plate_channel
+from gaitlens.reading.recording import FEET, Recording
+from gaitlens.runtime.results import RecordingInfo
+from gaitlens.schema import Note, Schema
+from gaitlens.signals import quality
+from gaitlens.signals.walk import Walk, find_walk
+
+Use = Literal["time", "left", "right", "both", "force", "plate", "side"]
+_ANY_RATE_HZ = 100
+
+
+class Column(Schema):
+    number: int = Field(description="From 1, as the column options take it.")
+    name: str
+    used_as: Use | None = Field(
+        description="`left`, `right` or `both` for a foot's force; `force` where the foot is unknown; `plate` for a "
+        "force plate's; `side` for the column that says whose each row is."
+    )
+    holds: str = Field(description="`words`, `nothing`, `one value`, `rising numbers` or `numbers`.")
+
+
+class FileColumns(Schema):
+    foot: Literal["left", "right", "both"]
+    columns: list[Column] = Field(description="Empty if the file could not be opened.")
+
+
+class StrideCount(Schema):
+    used: int
+    left_out: dict[str, int] = Field(description="By reason, as in the stride table.")
+    stride_time_s: float | None
+
+
+class Inspection(Schema):
+    files: list[FileColumns]
+    options: KeptOptions = Field(description="The caller's, and those that a calibrated bundle added.")
+    recording: RecordingInfo | None
+    warnings: list[Note]
+    strides: dict[str, StrideCount] | None = Field(description="By foot.")
+    refusal: Note | None = Field(description="What `assess` would answer in place of a result.")
+    notice: str = NOTICE
+
+
+@dataclass(frozen=True)
+class Inspected:
+    """An Inspection with what its plots need."""
+
+    inspection: Inspection
+    glimpses: list[Glimpse]  # by file
+    recording: Recording | None
+    walk: Walk | None
+    unsided_feet: tuple[str, ...]  # two feet as column options give them, where either could be the left
+
+    @property
+    def files(self) -> list[tuple[FileColumns, Glimpse]]:
+        return list(zip(self.inspection.files, self.glimpses, strict=True))
+
+
+@dataclass
+class _Attempt:
+    options: ReadOptions
+    tracks: Tracks | None = None
+    recording: Recording | None = None
+
+
+def inspect_file(manifest: Manifest, source: Source, options: ReadOptions, right_file: Source | None) -> Inspected:
+    """A refusal is part of the answer. Only a path that cannot be opened raises one."""
+    attempts: list[_Attempt] = []
+
+    def read(source: Source, options: ReadOptions | None = None, *, right_file: Source | None = None) -> Recording:
+        attempts.append(attempt := _Attempt(options or ReadOptions()))
+        attempt.tracks = read_tracks(source, attempt.options, right_file)
+        attempt.recording = to_recording(attempt.tracks, attempt.options)
+        return attempt.recording
+
+    recording = walk = refusal = None
+    remarks = []
+    try:
+        recording = read_for(manifest, source, options, right_file=right_file, read=read)
+        remarks += recording.remarks
+        walk = find_walk(recording)
+        quality.require_walking(walk)
+        remarks += [*quality.find_faults(recording, walk), *quality.find_cautions(walk)]
+    except RefusalError as error:
+        if error.code == "unreadable_file":
+            raise
+        refusal = error
+    chosen = (each for each in attempts if recording and each.recording and each.recording.force is recording.force)
+    used = next(chosen, attempts[-1])
+    of_the_walk = {"align_feet": recording.align_feet, "belts": recording.belts} if recording else {}
+
+    sources = [source] if right_file is None else [source, right_file]
+    tracks = used.tracks
+    if refusal and refusal.code == "missing_sample_rate":
+        with suppress(RefusalError):  # the forces are found at any rate
+            tracks = read_tracks(source, used.options.model_copy(update={"sample_rate_hz": _ANY_RATE_HZ}), right_file)
+    files, glimpses = [], []
+    for at, each in enumerate(sources):
+        grid = tracks.files[at].grid if tracks else _open(each, used.options)
+        glimpses.append(take_glimpse(grid, used.options) if grid else Glimpse())
+        feet = BOTH if right_file is None else (at,)
+        alone = right_file is not None or (refusal is not None and refusal.code == "missing_foot")
+        columns = _columns(grid, _uses(grid, tracks, feet, used.options, alone), glimpses[-1]) if grid else []
+        files.append(FileColumns(foot="both" if right_file is None else FEET[at], columns=columns))
+    inspection = Inspection(
+        files=files,
+        options=used.options.model_copy(update=of_the_walk).model_dump(
+            include=set(ReadOptions.model_fields), exclude_none=True
+        ),
+        recording=RecordingInfo.model_validate(recording, from_attributes=True) if recording else None,
+        warnings=[Note(code=remark.code, message=remark.message) for remark in remarks],
+        strides=_count_strides(walk) if walk else None,
+        refusal=Note(code=refusal.code, message=refusal.message) if refusal else None,
+    )
+    return Inspected(
+        inspection, glimpses, recording, walk, refusal.feet if isinstance(refusal, TwoReadingsError) else ()
+    )
+
+
+def _open(source: Source, options: ReadOptions) -> Grid | None:
+    try:
+        return open_source(source, options).grid
+    except RefusalError:
+        return None
+
+
+def _uses(
+    grid: Grid, tracks: Tracks | None, feet: tuple[int, ...], options: ReadOptions, alone: bool
+) -> dict[int, Use]:
+    """By column. A file that holds a foot `alone` shows its force even though the walk was refused."""
+    found = {foot: tracks.feet[foot] for foot in feet} if tracks else {}
+    for foot in feet if alone and not tracks else ():
+        with suppress(RefusalError):
+            found = found or {foot: read_foot(grid, foot, options)}
+    known = {foot: track for foot, track in found.items() if isinstance(track, ColumnTrack)}
+    uses: dict[int, Use] = {}
+    if not known and (found or plate_exports.recognises(grid)):
+        for i, name in enumerate(column_names(grid)):
+            if (channel := plate_channel(name)) and channel.quantity == "force":
+                uses[i] = "plate"
+            elif is_time_name(name):
+                uses[i] = "time"
+    for foot, track in known.items():
+        use: Use = "force" if len(found) < len(feet) else "right" if foot else "left"
+        uses |= {i: "both" if i in uses else use for i in track.columns}
+        if track.time_column is not None:
+            uses[track.time_column] = "time"
+        if track.side_column is not None:
+            uses[track.side_column] = "side"
+    return uses
+
+
+def _columns(grid: Grid, uses: dict[int, Use], glimpse: Glimpse) -> list[Column]:
+    return [
+        Column(
+            number=i + 1,
+            name="".join(filter(str.isprintable, name)),
+            used_as=uses.get(i),
+            holds=glimpse.holds.get(i, "numbers" if i in grid.numeric else "words"),
+        )
+        for i, name in enumerate(column_names(grid))
+        if name or i in grid.numeric or i in uses
+    ]
+
+
+def _count_strides(walk: Walk) -> dict[str, StrideCount]:
+    return {
+        foot: StrideCount(
+            used=int(found.used.sum()),
+            left_out=Counter(found.reason[~found.used].tolist()),
+            stride_time_s=float(found.stride_time_s[found.used].mean()) if found.used.any() else None,
+        )
+        for foot, found in zip(FEET, walk.found, strict=True)
+    }
