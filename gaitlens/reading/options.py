@@ -19,8 +19,8 @@ class ReadOptions(BaseModel):
     time_column: str | None = Field(None, description="The column that holds the time.")
     left_column: str | None = Field(
         None,
-        description="The left foot's force. Separate several with commas: 8 are taken as the PhysioNet "
-        "sensors in order, and any other number is added up.",
+        description="The left foot's force. Several, as a range (2-9), a pattern (P*) or with commas, are added up, "
+        "except that a list of 8 is taken as the PhysioNet sensors in order.",
     )
     right_column: str | None = Field(None, description="The right foot's force, likewise.")
     time_unit: Literal["s", "ms", "us", "ns"] | None = Field(None, description="The unit of a numeric time column.")
