@@ -5,7 +5,7 @@ import posixpath
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from glob import has_magic
@@ -85,6 +85,11 @@ class Url:
     def parent(self) -> "Url":
         return Url(self.root, posixpath.dirname(self.key))
 
+    @property
+    def fixed_part(self) -> "Url":
+        """Of a pattern: the folders before the first wildcard."""
+        return self.parent.fixed_part if has_magic(self.key) else self
+
     def with_name(self, name: str) -> "Url":
         return Url(self.root, posixpath.join(self.parent.key, name))
 
@@ -94,18 +99,26 @@ class Url:
         return found[0]
 
     def children(self) -> list[Entry]:
-        return self._entries(lambda system, path: system.find(path, maxdepth=1, detail=True))
+        return self._entries(lambda system, path: {info["name"]: info for info in system.ls(path, detail=True)})
 
     def find(self) -> list[Entry]:
         """This object, or all that are in this folder at any depth."""
         return self._entries(lambda system, path: system.find(path, detail=True))
 
-    def glob(self) -> list["Entry | Url"]:
-        """The objects and the folders that this pattern matches."""
-        if not has_magic(self.key):
-            return []
-        found = self._ask("listed", lambda system, path: system.glob(path, detail=True))
-        return [self._entry(name, info) if info["type"] == "file" else self._url(name) for name, info in found.items()]
+    def glob(self) -> list[Entry]:
+        """The objects that this pattern matches, and those in the folders that it matches.
+
+        fsspec's own passes over a folder that it fails to list, which would lose that folder's rows unseen.
+        """
+        from fsspec.utils import glob_translate
+
+        pattern = re.compile(glob_translate(self.key))
+        return [
+            entry
+            for entry in self.fixed_part.find()
+            for key in [PurePosixPath(entry.url.key)]
+            if any(pattern.match(str(each)) for each in (key, *key.parents[:-1]))
+        ]
 
     def read(self, start: int, end: int) -> bytes:
         """One request. `end` may lie past the object's own."""
@@ -120,8 +133,18 @@ class Url:
 
     def upload(self, local: Path) -> None:
         """An object store shows an object only once all of it has arrived."""
+        self._write(lambda system, path: system.put_file(str(local), path))
+
+    def require_writable(self) -> None:
+        """For a job that cannot resume, and must not learn this at its end. The trial object is empty and hidden."""
+        trial = self.with_name(f".{self.name}.partial")
+        trial._write(lambda system, path: system.pipe_file(path, b""))
+        with suppress(StoreError, FileNotFoundError):  # the keys need not allow this
+            trial._ask("removed", lambda system, path: system.rm_file(path))
+
+    def _write(self, request: Callable[[Any, str], Any]) -> None:
         try:
-            self._ask("written", lambda system, path: system.put_file(str(local), path))
+            self._ask("written", request)
         except FileNotFoundError:
             raise self._no_bucket() from None
 

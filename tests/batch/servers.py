@@ -101,7 +101,7 @@ class _Passing(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(b"" if self.command == "HEAD" else content)
 
-    do_HEAD = do_PUT = do_POST = do_GET
+    do_DELETE = do_HEAD = do_PUT = do_POST = do_GET
 
     def log_message(self, *arguments):
         pass

@@ -14,6 +14,7 @@ import pytest
 import gaitlens
 from gaitlens import ReadOptions, RefusalError
 from tests.batch.support import READERS, batch, many_walks, rows_of
+from tests.cli.running import run
 from tests.reading.formats import FORMATS
 from tests.support import ROOT, columns_of, simulated
 
@@ -134,7 +135,10 @@ def test_a_job_of_release_1_0_goes_on_with_its_columns_in_their_places():
     with closing(sqlite3.connect(".results.jsonl.journal")) as journal, journal:
         journal.execute("CREATE TABLE scored (name TEXT PRIMARY KEY, stamp TEXT, error_code TEXT, row TEXT)")
         journal.execute("INSERT INTO scored VALUES ('walk.csv', 'of release 1.0', NULL, ?)", [json.dumps(then)])
-    batch("walk.csv", "--out", "results.jsonl", "--bundle", STORED / "v1" / "bundle", "--report", "cohort.html")
+    done = run(
+        "batch", "walk.csv", "--out", "results.jsonl", "--bundle", STORED / "v1" / "bundle", "--report", "a.html"
+    )
+    assert "Rows to score anew, as their file, the options, the bundle or GaitLens changed: 1." in done.stderr
     [now] = rows_of("results.jsonl")
     assert list(now)[: len(then) - 1] == list(then)[:-1]
     assert now["probability"] == pytest.approx(then["probability"], abs=1e-4)

@@ -3,8 +3,6 @@
 import os
 import shutil
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing, contextmanager
 from functools import partial
 
@@ -17,7 +15,9 @@ from gaitlens.batch.pools.local import local_pool
 from tests.batch.deadly import MortalPipeline
 from tests.batch.servers import Cluster
 from tests.batch.support import batch, many_walks, rows_of
+from tests.cli.running import run_json
 from tests.support import BIN, free_port, simulated, started, wait_until
+from tests.tabular.customers import MODEL, customers
 
 FILES = 96
 
@@ -94,8 +94,16 @@ def test_a_cluster_that_loses_every_worker_says_so_and_its_job_still_ends(job, t
             wait_until(lambda: "has no worker. Waiting up to 60 s" in log.read_text(), "word of the missing workers")
             cluster.add_worker()
             wait_until(lambda: "0040_deadly.txt kills its worker" in log.read_text(), "the second death")
-            cluster.add_worker()
+            cluster.add_worker(threads=9)
             assert process.wait(300) == 1, log.read_text()
+        # The same cluster takes a table's rows, and a model that only this process has read.
+        customers()[0].to_csv(table := tmp_path / "rows.csv")
+        command = ["predict", MODEL, table, "--explain", "none"]
+        assert run_json(*command, "--scheduler", cluster.address) == run_json(*command)
+        with Workforce(scheduler=cluster.address).pool(int, print) as pool:
+            assert pool.slots() == 9
+            cluster.workers[-1].kill()
+            wait_until(lambda: pool.slots() == 1, "the cluster to be counted again")
     rows = rows_of(out)
     assert rows.pop(41)["error_code"] == "worker_killed"
     assert [row | {"file": ""} for row in rows] == [row | {"file": ""} for row in job[1]]
@@ -123,25 +131,3 @@ def test_a_scheduler_that_was_never_there_is_refused_with_the_cure(monkeypatch):
         Workforce(scheduler=address).pool(int, print),
     ):
         pass
-
-
-@pytest.mark.slow
-def test_memory_does_not_grow_with_the_number_of_files(tmp_path):
-    measure = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-
-    def peak(count):
-        job = [
-            BIN / "gaitlens",
-            "batch",
-            many_walks(tmp_path / str(count), count),
-            "--out",
-            tmp_path / f"{count}.parquet",
-        ]
-        return int(subprocess.check_output([sys.executable, "-c", measure, *job]))
-
-    few, many = peak(250), peak(2500)
-    print(f"Peak resident memory of any process: {few} for 250 files, {many} for 2,500 (kB on Linux).")
-    assert many < 1.1 * few

@@ -14,12 +14,14 @@ import pytest
 import gaitlens
 from gaitlens import RefusalError
 from gaitlens.batch import stores
+from gaitlens.batch.inputs.finding import find_items
 from tests.batch.inputs.test_pairs import write_pair
 from tests.batch.servers import Gate, moto_server, s3_client, store_at
 from tests.batch.support import batch, many_walks, rows_of
 from tests.batch.test_batch import STORED, write_record
 from tests.cli.running import run
 from tests.support import BIN, simulated, started, wait_until
+from tests.tabular.customers import MODEL, customers
 
 
 @dataclass
@@ -149,6 +151,15 @@ def test_a_lasting_fault_is_no_files_error_and_the_job_resumes(bucket, job, monk
     assert (summary["scored_now"], summary["failed"]) == (2, 0)
 
 
+@pytest.mark.parametrize("pattern", ["walks", "*/*.txt", "**/000?.txt", "w[a]lks"])
+def test_a_listing_that_fails_loses_no_row(bucket, job, pattern):
+    bucket.s3.pipe_file(f"{bucket.url}/other/walk.csv", b"")
+    bucket.gate.fault = lambda request: (
+        "list-type" in request and bucket.gate.requests.count(request) == 1 and (500, "InternalError")
+    )
+    assert len(list(find_items([f"{bucket.url}/{pattern}"]))) == 10
+
+
 def test_a_stopped_container_has_saved_its_rows(bucket, job, here):
     bucket.gate.fault = lambda request: request.endswith("0009.txt") and (500, "InternalError")
     with started([BIN / "gaitlens", "batch", *job, "--workers", 1], here / "log") as process:
@@ -184,6 +195,25 @@ def test_mistakes_are_named_before_any_work(bucket, arguments, code):
         batch(*arguments.format(url=bucket.url).split())
     assert refusal.value.code == code
     assert "GET walk.txt" not in bucket.fetched()
+
+
+def test_predict_takes_its_model_and_rows_from_a_store_and_writes_there(bucket):
+    customers()[0][:20].to_csv("rows.csv.gz")
+    shutil.copy(MODEL, "model.onnx")
+    bucket.put("rows.csv.gz", "model.onnx")
+    for root in ("", f"{bucket.url}/"):
+        run("predict", f"{root}model.onnx", f"{root}rows.csv.gz", "--out", f"{root}out.jsonl")
+    assert bucket.rows() == rows_of("out.jsonl")
+    assert len(bucket.s3.find(bucket.url)) == 3
+    bucket.gate.fault = lambda request: "/locked/" in request and (403, "AccessDenied")
+    for model, rows, out, words in [
+        ("rows.csv.gz", "rows.csv.gz", "new.csv", f"{bucket.url}/rows.csv.gz is damaged"),
+        ("model.onnx", "gone.csv", "new.csv", "gone.csv does not exist"),
+        ("model.onnx", "model.onnx", "locked/new.csv", "cannot be written"),
+    ]:
+        with pytest.raises(RefusalError, match=words):
+            run("predict", f"{root}{model}", f"{root}{rows}", "--out", f"{root}{out}")
+    assert not bucket.has("new.csv")
 
 
 def test_a_missing_package_is_named(here, monkeypatch):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
-from glob import has_magic
 
 from gaitlens.batch.inputs import archives, wfdb_records
 from gaitlens.batch.inputs.items import Item, is_hidden, members
@@ -18,14 +17,10 @@ LookUp = Callable[[Url], Entry | None]
 
 def entries_of(given: Url) -> list[Entry]:
     """An object, or those in a folder or a pattern's matches, less the hidden ones."""
-    if found := given.find():
-        return _shown(found, given)
-    above = given
-    while has_magic(above.key):
-        above = above.parent
-    for match in given.glob():
-        found += [match] if isinstance(match, Entry) else match.find()
-    return _shown(list(dict.fromkeys(found)), above)
+    found, top = given.find(), given
+    if not found and given.fixed_part != given:
+        found, top = given.glob(), given.fixed_part
+    return [entry for entry in found if not any(map(is_hidden, entry.url.key.removeprefix(top.key).split("/")))]
 
 
 def looking_up() -> LookUp:
@@ -56,7 +51,3 @@ def items_of(entries: Sequence[Entry], look_up: LookUp) -> Iterator[Item]:
             signals = (look_up(Url.of(signal)) for signal in records.signals_of.get(name, ()))
             stamp = " ".join(part.stamp if part else "missing" for part in (entry, *signals))
             yield Item(name, name, None, stamp, entry.size_bytes)
-
-
-def _shown(entries: list[Entry], top: Url) -> list[Entry]:
-    return [entry for entry in entries if not any(map(is_hidden, entry.url.key.removeprefix(top.key).split("/")))]

@@ -49,7 +49,7 @@ def local_pool(kit: Kit[Tool], count: int | None) -> Iterator[Pool[Tool]]:
 
     threads = ThreadPoolExecutor(count)
     try:
-        yield Pool(partial(threads.submit, run), lambda: count)
+        yield Pool(lambda task: threads.submit(run, task), lambda: count)
     finally:
         ended.set()
         threads.shutdown(wait=False, cancel_futures=True)
