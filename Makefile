@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint test-memory test-install test-lowest test-container fuzz benchmark retrain
+.PHONY: demo test lint test-memory test-cluster test-install test-lowest test-container fuzz benchmark retrain
 
 demo: $(VENV)/.installed
 	$(BIN)/gaitlens sample sample.txt
@@ -21,6 +21,11 @@ lint: $(VENV)/.installed-dev
 
 test-memory: $(VENV)/.installed-dev
 	$(BIN)/pytest -s -m slow -k memory
+
+# From a store to a store on a Dask cluster that changes, and the store's speed against a disk's.
+WALKS ?= 2500
+test-cluster: $(VENV)/.installed-dev
+	GAITLENS_REQUIRE_ALL=1 GAITLENS_WALKS=$(WALKS) $(BIN)/pytest -s -m slow tests/batch/test_at_scale.py -k store
 
 test-install: $(VENV)/.installed-dev
 	GAITLENS_REQUIRE_ALL=1 $(BIN)/pytest -m slow tests/packaging/test_install.py

@@ -8,6 +8,7 @@ import json
 import struct
 import tempfile
 import zipfile
+from collections import deque
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -19,7 +20,7 @@ import gaitlens
 from gaitlens import ReadOptions, RefusalError
 from gaitlens.ehr.reading import read_resource
 from gaitlens.reading.containers.listing import read_listing
-from gaitlens.reading.containers.rows import read_rows
+from gaitlens.reading.containers.rows import open_rows
 from gaitlens.reading.containers.zips import Archive
 from gaitlens.reading.imu import SHANKS
 from gaitlens.runtime.loading import load_pipeline
@@ -83,7 +84,8 @@ def an_imu(content, options):
 def rows(content, options):
     with tempfile.NamedTemporaryFile() as file:
         Path(file.name).write_bytes(content)
-        list(read_rows(Path(file.name), {"age": None, "town": ("Bath",)}, options.decimal, options.sheet))
+        with open_rows(Path(file.name), {"age": None, "town": ("Bath",)}, options.decimal, options.sheet) as parts:
+            deque(parts(4096), 0)
 
 
 def a_listing(content, _):

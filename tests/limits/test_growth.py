@@ -7,7 +7,7 @@ from gaitlens import ReadOptions, RefusalError, read
 from gaitlens.batch.inputs.wfdb_records import in_zip
 from gaitlens.reading.containers import open_grid
 from gaitlens.reading.containers.listing import read_listing
-from gaitlens.reading.containers.rows import read_rows
+from gaitlens.reading.containers.rows import open_rows
 from gaitlens.reading.containers.unpack import Member
 from gaitlens.reading.containers.zips import Archive
 from gaitlens.service.intake import parse_json
@@ -78,8 +78,8 @@ def test_a_batch_keeps_no_names_of_signal_files_that_a_zip_lacks():
 @pytest.mark.parametrize(("start", "piece"), [(b"[", b"{},"), (b"age\n", b"1,")])
 def test_a_packed_file_of_rows_is_not_made_into_millions_of_objects(tmp_path, start, piece):
     (tmp_path / "rows").write_bytes(gzipped(start, piece, 6))
-    with pytest.raises(RefusalError) as caught:
-        list(read_rows(tmp_path / "rows", {"age": None}))
+    with pytest.raises(RefusalError) as caught, open_rows(tmp_path / "rows", {"age": None}) as parts:
+        list(parts(4096))
     assert caught.value.code == "too_large"
 
 

@@ -46,11 +46,7 @@ def to_ascii_compatible(content: bytes, expected: str = RECORDING) -> bytes:
 
     `expected` is the kind of file for a refusal to name, such as "rule file".
     """
-    encoding = next((name for bom, name in _BOMS if content.startswith(bom)), None)
-    start = content[:200]
-    if encoding is None and start.count(0) > 0.4 * len(start):
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    if encoding:
+    if encoding := wide_encoding(content):
         content = content.decode(encoding, errors="replace").encode()
     content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     if expected != RECORDING:
@@ -62,6 +58,15 @@ def to_ascii_compatible(content: bytes, expected: str = RECORDING) -> bytes:
     if b"\0" in content[:4096]:
         raise RefusalError("unknown_format", f"The file is binary, not a table of forces. {_SUPPORTED}", 415)
     return content
+
+
+def wide_encoding(content: bytes) -> str | None:
+    """Which of UTF-16 and UTF-32 a file that starts like this is in, if either."""
+    encoding = next((name for bom, name in _BOMS if content.startswith(bom)), None)
+    start = content[:200]
+    if encoding is None and start.count(0) > 0.4 * len(start):
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return encoding
 
 
 def _require_text(content: bytes, expected: str) -> None:

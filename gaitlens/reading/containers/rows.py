@@ -1,14 +1,15 @@
 """A file of rows with named columns, of numbers and text: CSV or TSV, xlsx, Parquet, JSON or JSON lines."""
 
 import csv
-import io
 import json
+import mmap
 import sys
 from array import array
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,62 +17,79 @@ import pyarrow as pa
 from gaitlens.errors import RefusalError
 from gaitlens.reading.containers.binary.unread import refuse_unread
 from gaitlens.reading.containers.cells import coded, find_decimal, kind_of, to_number
-from gaitlens.reading.containers.dialect import decode, to_ascii_compatible
-from gaitlens.reading.containers.unpack import MOST_GROWTH, is_parquet, is_zip, room_for, unpack
+from gaitlens.reading.containers.dialect import to_ascii_compatible
+from gaitlens.reading.containers.streams import LONGEST_LINE, Text, spooled, start_of, unpacked
+from gaitlens.reading.containers.unpack import is_parquet, is_zip
 
 # For each column to read: None for numbers, or else its known categories, which may be none.
 Wanted = Mapping[str, Collection[Any] | None]
+# Some rows: the wanted columns as arrays, or JSON's own objects.
+Part = dict[str, np.ndarray] | list[dict[str, Any]]
+# Gives the whole file in parts of at most so many rows, as often as it is called.
+Parts = Callable[[int], Iterator[Part]]
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
 _DECIMAL_PROBES = 2000
-_JSON_CELLS = 3  # what each of its values is charged: it becomes an object, and its key another
-_LONGEST_LINE = 2**22
+_JSON_VALUE_BYTES = 24  # what each of its values is charged: it becomes an object, and its key another
+_JSON_PART_CHARACTERS = 2**20
 
 
-def read_rows(path: Path, wanted: Wanted, decimal: str | None = None, sheet: int | None = None) -> Any:
-    """The wanted columns as a dict of arrays, or JSON's own list of rows."""
-    try:
-        sent = path.read_bytes()
-    except OSError as error:
-        raise RefusalError("unreadable_file", f"{path} cannot be opened: {error.strerror}.", 400) from None
-    # A table has no limit on its size, only on its growth.
-    room_bytes, content = max(room_for(sent), MOST_GROWTH * len(sent)), unpack(sent)
-    if is_parquet(content):
-        return _from_parquet(content, wanted, room_bytes)
-    if is_zip(content):
-        from gaitlens.reading.containers.binary.workbook import sheet_as_text  # openpyxl is slow to import
+@contextmanager
+def open_rows(path: Path, wanted: Wanted, decimal: str | None = None, sheet: int | None = None) -> Iterator[Parts]:
+    """Memory does not grow with the file, unless it is a workbook or one JSON document."""
+    with unpacked(path) as (file, room_bytes):
+        start = start_of(file)
+        if is_parquet(start):
+            yield _from_parquet(file, wanted, room_bytes)
+        elif is_zip(start):
+            from gaitlens.reading.containers.binary.workbook import sheet_as_text  # openpyxl is slow to import
 
-        return _from_text(
-            sheet_as_text(content, sheet, room_bytes), wanted, decimal, room_bytes, quoting=csv.QUOTE_NONE
-        )
-    refuse_unread(content)
-    content = to_ascii_compatible(content, "file of rows")
-    if content[:100].translate(None, b" \t\r\n").startswith((b"{", b"[{", b"[]")):
-        _require_room(_JSON_CELLS * sum(map(content.count, (b",", b"[", b"{", b"\n"))), room_bytes)
-        return _from_json(decode(content))
-    return _from_text(content, wanted, decimal, room_bytes)
+            with spooled([sheet_as_text(file.read(), sheet, room_bytes)]) as cells:
+                yield _from_text(Text(cells), wanted, decimal, quoting=csv.QUOTE_NONE)
+        else:
+            refuse_unread(start)
+            start = to_ascii_compatible(start, "file of rows")
+            is_json = start[:100].translate(None, b" \t\r\n").startswith((b"{", b"[{", b"[]"))
+            yield _from_json(Text(file), room_bytes) if is_json else _from_text(Text(file), wanted, decimal)
 
 
-def _require_room(cells: int, room_bytes: int) -> None:
-    if 8 * cells > room_bytes:
-        message = "The file of rows grows to over 64 MB and 64 times its size. Split it, or give it as plain CSV."
-        raise RefusalError("too_large", message, 413)
+def _too_large() -> RefusalError:
+    message = "The file of rows grows to far more than 64 times its size. Split it, or give it as plain CSV."
+    return RefusalError("too_large", message, 413)
 
 
-def _from_parquet(content: bytes, wanted: Wanted, room_bytes: int) -> dict[str, np.ndarray]:
+def _from_parquet(file: IO[bytes], wanted: Wanted, room_bytes: int) -> Parts:
     from gaitlens.reading.containers.binary.parquet_columns import ParquetColumns  # slow to import
 
-    file = ParquetColumns(content, room_bytes)
-    names = [field.name for field in file.fields]
+    mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    table = ParquetColumns(memoryview(mapped), room_bytes)
+    names = [field.name for field in table.fields]
     _require_columns(names, wanted)
-    _require_room(file.rows * len(wanted), room_bytes)
-    try:
-        return {
-            name: np.concatenate([_as_array(piece) for piece in file.pieces(names.index(name))] or [np.empty(0)])
-            for name in wanted
-        }
-    except (pa.ArrowException, OverflowError):
-        raise RefusalError("bad_value", "A Parquet column holds neither numbers nor text. Write it as one.") from None
+    # A few bytes can declare rows without end. They would cost no memory, but time and disk.
+    if table.rows * len(wanted) > room_bytes:
+        raise _too_large()
+
+    def column(name: str, part_rows: int) -> Iterator[np.ndarray]:
+        rest = np.empty(0)
+        for piece in table.pieces(names.index(name), whole_text=False):
+            if hasattr(mapped, "madvise"):  # else what has been read counts as this process's memory
+                mapped.madvise(mmap.MADV_DONTNEED)
+            rest = np.concatenate([rest, _as_array(piece)]) if len(rest) else _as_array(piece)
+            while len(rest) >= part_rows:
+                yield rest[:part_rows]
+                rest = rest[part_rows:]
+        if len(rest):
+            yield rest
+
+    def parts(part_rows: int) -> Iterator[Part]:
+        try:
+            for columns in zip(*(column(name, part_rows) for name in wanted), strict=True):
+                yield dict(zip(wanted, columns, strict=True))
+        except (pa.ArrowException, OverflowError):
+            message = "A Parquet column holds neither numbers nor text. Write it as one."
+            raise RefusalError("bad_value", message) from None
+
+    return parts
 
 
 def _as_array(piece: pa.Array) -> np.ndarray:
@@ -81,34 +99,49 @@ def _as_array(piece: pa.Array) -> np.ndarray:
     return np.fromiter(distinct, object)[rows]
 
 
-def _from_json(content: str) -> list[dict[str, Any]]:
+def _from_json(text: Text, room_bytes: int) -> Parts:
+    def lines() -> Iterator[str]:
+        return filter(str.strip, text.lines())
+
+    def by_line(part_rows: int) -> Iterator[Part]:
+        rows, characters = [], 0
+        for line in map(_whole_line, lines()):
+            rows.append(_parsed(line))
+            characters += len(line)
+            if len(rows) == part_rows or characters > _JSON_PART_CHARACTERS:
+                yield _objects(rows)
+                rows, characters = [], 0
+        if rows:
+            yield _objects(rows)
+
+    start = list(islice(lines(), 2))
+    if len(start) == 2 and len(start[0]) < LONGEST_LINE and isinstance(_parsed(start[0]), dict):
+        return by_line
+    if _JSON_VALUE_BYTES * sum(line.count(mark) for line in lines() for mark in ",[{") > room_bytes:
+        raise _too_large()
+    whole = _parsed("".join(text.lines()))
+    if isinstance(whole, dict):
+        whole = whole["rows"] if isinstance(whole.get("rows"), list) else [whole]
+    rows = _objects(whole)
+    return lambda part_rows: (rows[start : start + part_rows] for start in range(0, len(rows), part_rows))
+
+
+def _parsed(text: str) -> Any:
     try:
-        try:
-            rows = json.loads(content)
-        except json.JSONDecodeError:
-            rows = [json.loads(line) for line in content.split("\n") if line.strip()]
+        return json.loads(text)
     except (ValueError, RecursionError):
-        rows = None
-    if isinstance(rows, dict):
-        rows = rows["rows"] if isinstance(rows.get("rows"), list) else [rows]
+        return None
+
+
+def _objects(rows: Any) -> list[dict[str, Any]]:
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise RefusalError("bad_value", "Write JSON as a list of objects, or as one object a line.", 400)
     return rows
 
 
-def _from_text(
-    content: bytes, wanted: Wanted, decimal: str | None, room_bytes: int, **dialect: Any
-) -> dict[str, np.ndarray]:
-    encoding = _encoding(content)
-
+def _from_text(text: Text, wanted: Wanted, decimal: str | None, **dialect: Any) -> Parts:
     def records(delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        text = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace", newline="")
-        reader = csv.reader(
-            map(_whole_line, iter(lambda: text.readline(_LONGEST_LINE), "")),
-            delimiter=delimiter,
-            skipinitialspace=True,
-            **dialect,
-        )
+        reader = csv.reader(map(_whole_line, text.lines()), delimiter=delimiter, skipinitialspace=True, **dialect)
         try:
             yield from ((reader.line_num, cells) for cells in reader if any(map(str.strip, cells)))
         except csv.Error:
@@ -138,39 +171,42 @@ def _from_text(
         marked = (cell for cell in cells if ("," in cell or "." in cell) and kind_of(cell) == "number")
         decimal = find_decimal(list(islice(marked, _DECIMAL_PROBES)), delimiter)
 
-    numbers = array("d")
-    texts: dict[str, list[str]] = {name: [] for name in wanted if name not in numeric}
-    count, needed = 0, max(places.values()) + 1
-    for line, row in islice(records(delimiter), skipped, None):
-        # A workbook leaves out the empty cells at the end of a row.
-        row += [""] * (needed - len(row)) if dialect else []
-        if len(row) < needed or any(map(str.strip, row[len(names) :])):
-            raise RefusalError("bad_value", f"Line {line} has {len(row)} values, and the header {len(names)}. Mend it.")
-        for name, place in numeric.items():
-            try:
-                numbers.append(to_number(row[place], decimal))
-            except ValueError:
-                numbers.append(_truth(row[place], f"Line {line} has no number in the column {name}."))
-        for name, column in texts.items():
-            column.append(sys.intern(row[places[name]]))
-        count += 1
-        _require_room(count * len(wanted), room_bytes)
-    columns = dict(zip(numeric, np.frombuffer(numbers).reshape(count, len(numeric)).T, strict=True))
-    return columns | {name: _categories(column, wanted[name] or (), decimal) for name, column in texts.items()}
+    needed = max(places.values()) + 1
+
+    def part(lines: Iterator[tuple[int, list[str]]]) -> Part | None:
+        numbers, count = array("d"), 0
+        texts: dict[str, list[str]] = {name: [] for name in wanted if name not in numeric}
+        for line, row in lines:
+            # A workbook leaves out the empty cells at the end of a row.
+            row += [""] * (needed - len(row)) if dialect else []
+            if len(row) < needed or any(map(str.strip, row[len(names) :])):
+                message = f"Line {line} has {len(row)} values, and the header {len(names)}. Mend it."
+                raise RefusalError("bad_value", message)
+            for name, place in numeric.items():
+                try:
+                    numbers.append(to_number(row[place], decimal))
+                except ValueError:
+                    numbers.append(_truth(row[place], f"Line {line} has no number in the column {name}."))
+            for name, column in texts.items():
+                column.append(sys.intern(row[places[name]]))
+            count += 1
+        if not count:
+            return None
+        columns = dict(zip(numeric, np.frombuffer(numbers).reshape(count, len(numeric)).T, strict=True))
+        return columns | {name: _categories(column, wanted[name] or (), decimal) for name, column in texts.items()}
+
+    def parts(part_rows: int) -> Iterator[Part]:
+        lines = islice(records(delimiter), skipped, None)
+        while found := part(islice(lines, part_rows)):
+            yield found
+
+    return parts
 
 
 def _whole_line(line: str) -> str:
-    if len(line) == _LONGEST_LINE:
+    if len(line) == LONGEST_LINE:
         raise RefusalError("too_large", "A line is over 4 MB long. Put each row on a line of its own.", 413)
     return line
-
-
-def _encoding(content: bytes) -> str:
-    try:
-        content.isascii() or content.decode()
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
 
 
 def _as_wanted(header: list[str], wanted: Wanted) -> list[str]:

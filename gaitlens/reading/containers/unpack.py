@@ -67,6 +67,10 @@ def load(source: bytes | str | os.PathLike[str], expected: str = RECORDING) -> b
     return content
 
 
+def is_gzip(content: bytes) -> bool:
+    return content.startswith(b"\x1f\x8b")
+
+
 def is_zip(content: bytes) -> bool:
     return content.startswith((b"PK\3\4", b"PK\5\6"))
 
@@ -86,29 +90,36 @@ def room_for_size(packed_bytes: int) -> int:
 
 def unpack(content: bytes, most_bytes: int = MOST_UNPACKED_BYTES) -> bytes:
     """What a gzip file holds, or any other file as it is."""
-    if not content.startswith(b"\x1f\x8b"):
+    if not is_gzip(content):
         return content
+    return gather(lambda: gunzip(io.BytesIO(content)), min(most_bytes, room_for(content)))
 
-    def pieces() -> Iterator[bytes]:
-        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+
+def gunzip(packed: IO[bytes]) -> Iterator[bytes]:
+    try:
+        with gzip.GzipFile(fileobj=packed, mode="rb") as stream:
             while piece := stream.read(PIECE_BYTES):
                 yield piece
-
-    try:
-        return gather(pieces, min(most_bytes, room_for(content)))
     except (EOFError, OSError, zlib.error):
         raise RefusalError(
             "truncated", "The gzip file is cut short or damaged. Copy or export it again.", 400
         ) from None
 
 
-def gather(pieces: Callable[[], Iterator[bytes]], most_bytes: int) -> bytes:
-    """All that `pieces()` yields. What is large is first counted and dropped, so that a refusal costs no memory."""
-    kept, size = io.BytesIO(), 0
-    for piece in pieces():
+def within(pieces: Iterator[bytes], most_bytes: int) -> Iterator[bytes]:
+    size = 0
+    for piece in pieces:
         size += len(piece)
         if size > most_bytes:
             raise too_large()
+        yield piece
+
+
+def gather(pieces: Callable[[], Iterator[bytes]], most_bytes: int) -> bytes:
+    """All that `pieces()` yields. What is large is first counted and dropped, so that a refusal costs no memory."""
+    kept, size = io.BytesIO(), 0
+    for piece in within(pieces(), most_bytes):
+        size += len(piece)
         if size <= _KEPT_AT_ONCE_BYTES:
             kept.write(piece)
     if size > _KEPT_AT_ONCE_BYTES:

@@ -28,7 +28,7 @@ def _refusing_damage() -> Iterator[None]:
 class ParquetColumns:
     """`fields` are the plain columns. One of lists or structs is left out."""
 
-    def __init__(self, content: bytes, room_bytes: int) -> None:
+    def __init__(self, content: bytes | memoryview, room_bytes: int) -> None:
         self._content, self._room_bytes = content, room_bytes
         self._measured: dict[int, Pages] = {}
         with _refusing_damage():
@@ -47,7 +47,7 @@ class ParquetColumns:
             text = [i for i, leaf in self._leaves if leaf.physical_type == "BYTE_ARRAY"]
             self._coded = parquet.ParquetFile(pa.BufferReader(content), read_dictionary=text) if text else self._file
 
-    def pieces(self, column: int, most_rows: int | None = None) -> Iterator[pa.Array]:
+    def pieces(self, column: int, most_rows: int | None = None, whole_text: bool = True) -> Iterator[pa.Array]:
         """The rows of `fields[column]` in order, or its first rows. Text may come as a dictionary.
 
         The caller checks that it has room for `rows`.
@@ -57,7 +57,7 @@ class ParquetColumns:
         with _refusing_damage():
             pages = self._measure(place, leaf.max_definition_level > 0)
             # A dictionary holds a repeated text once, so it is read whole. Other pieces are as long as surely fit.
-            file, piece_rows = self._coded, wanted
+            file, piece_rows = self._coded, wanted if whole_text else min(wanted, _PIECE_ROWS)
             if (
                 pages.by_differences
                 or leaf.physical_type != "BYTE_ARRAY"
@@ -70,6 +70,7 @@ class ParquetColumns:
             batches = file.reader.iter_batches(piece_rows or 1, range(file.num_row_groups), [place], use_threads=False)
             rows = size = 0
             while rows < wanted:
+                file.reader.set_batch_size(piece_rows)  # columns that are read in turns share it
                 if (batch := next(batches, None)) is None:
                     raise ValueError("rows are missing")
                 piece = batch.column(0)[: wanted - rows]

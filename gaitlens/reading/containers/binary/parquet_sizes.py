@@ -42,9 +42,9 @@ class Pages:
     by_differences: bool = False  # texts share their starts, so a short page can hold many long ones
 
 
-def read_footer(content: bytes, room_bytes: int) -> Struct:
+def read_footer(content: bytes | memoryview, room_bytes: int) -> Struct:
     size = int.from_bytes(content[-8:-4], "little")
-    if not content.endswith(b"PAR1") or size > len(content) - 12:
+    if content[-4:] != b"PAR1" or size > len(content) - 12:
         raise ValueError("no footer")
     if MOST_GROWTH * size > room_bytes:
         raise too_large()
@@ -56,7 +56,7 @@ def read_footer(content: bytes, room_bytes: int) -> Struct:
     return footer
 
 
-def measure_pages(content: bytes, footer: Struct, place: int, nullable: bool, room_bytes: int) -> Pages:
+def measure_pages(content: bytes | memoryview, footer: Struct, place: int, nullable: bool, room_bytes: int) -> Pages:
     """Of one column, in every row group."""
     pages = Pages()
     for group in footer[_ROW_GROUPS]:
@@ -89,7 +89,7 @@ def _path_bytes(fields: list[Struct]) -> Iterator[int]:
         yield length * len(above)
 
 
-def _pages(content: bytes, chunk: Struct) -> Iterator[tuple[Struct, memoryview]]:
+def _pages(content: bytes | memoryview, chunk: Struct) -> Iterator[tuple[Struct, memoryview]]:
     start = chunk[_FIRST_DATA_PAGE]
     start = chunk[_DICTIONARY_PAGE] if 0 < chunk.get(_DICTIONARY_PAGE, 0) < start else start
     cursor = Cursor(content, start)
