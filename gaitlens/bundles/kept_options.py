@@ -6,7 +6,7 @@ from gaitlens.bundles.known_devices import is_known, known_devices
 from gaitlens.bundles.manifest import Manifest
 from gaitlens.errors import RefusalError
 from gaitlens.reading.options import ReadOptions, over_kept
-from gaitlens.reading.readers import Source, read
+from gaitlens.reading.readers import Read, Source, read
 from gaitlens.reading.recording import Recording
 
 # These act when the strides are found, and so hold for arrays as for files.
@@ -23,13 +23,20 @@ def as_kept(manifest: Manifest, recording: Recording) -> Recording:
 
 
 def read_for(
-    manifest: Manifest, source: Source, options: ReadOptions | None = None, *, right_file: Source | None = None
+    manifest: Manifest,
+    source: Source,
+    options: ReadOptions | None = None,
+    *,
+    right_file: Source | None = None,
+    read: Read = read,
 ) -> Recording:
-    """As `read`, with the options that the bundle keeps wherever the caller gives none."""
-    return as_kept(manifest, _read_file(manifest, source, options or ReadOptions(), right_file))
+    """As `read`, with the options that the bundle keeps wherever the caller gives none. It may read twice."""
+    return as_kept(manifest, _read_file(manifest, source, options or ReadOptions(), right_file, read))
 
 
-def _read_file(manifest: Manifest, source: Source, options: ReadOptions, right_file: Source | None) -> Recording:
+def _read_file(
+    manifest: Manifest, source: Source, options: ReadOptions, right_file: Source | None, read: Read
+) -> Recording:
     kept, known = manifest.calibration.read_options if manifest.calibration else {}, known_devices(manifest)
     usual = over_kept(options, {name: value for name, value in kept.items() if name not in _OF_THE_WALK})
     if usual == options or (options.device and not is_known(options.device, known)):

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from gaitlens import ReadOptions, assess
 from tests.reading.formats import csv
 from tests.reading.insole_logs import TIME_S, both_feet, foot_frame
-from tests.report.test_page import browser, choose, download, field, page  # noqa: F401
+from tests.report.test_page import choose, download, field, page  # noqa: F401
 
 UNSIDED = both_feet(count=8).set_axis([f"<b>c{number}" for number in range(33)], axis=1)
 
