@@ -33,7 +33,7 @@ class Grid(Protocol):
     clocks: list[int]
 
     def read(self, columns: Sequence[int]) -> Floats:
-        """(columns, rows), NaN where a value is missing. Wholly empty rows are left out."""
+        """(columns, rows), NaN where a value is missing. Every call gives the same rows: all that are not empty."""
 
     def read_with_words(self, columns: Sequence[int], worded: int) -> tuple[Floats, Words | None]:
         """`read(columns)`, and the same rows of a column that is not numeric. None if it has over `MOST_WORDS`."""

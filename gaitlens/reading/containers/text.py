@@ -22,7 +22,7 @@ _HEADER_ROWS_AT_EACH_END = 100  # a title starts a long header, and the names en
 class TextGrid:
     def __init__(self, content: bytes, decimal: str | None, room_bytes: int) -> None:
         self._content, self._lines_above = devices_section(to_ascii_compatible(content))
-        self._room_bytes = room_bytes
+        self._room_bytes, self._rows = room_bytes, 0
         self._dialect = find_dialect(self._content, decimal)
         kinds = self._dialect.kinds
         self.width = len(kinds)
@@ -40,11 +40,20 @@ class TextGrid:
         if len(self._content) > 2 * most_rows(len(columns), self._room_bytes):
             require_room(max(map(self._content.count, (b"\n", b"\r"))) // 2, len(columns), self._room_bytes)
         try:
-            return self._read_tidy(columns, worded)
+            values, words = self._read_tidy(columns, worded)
         except (pa.ArrowInvalid, pa.ArrowKeyError):
-            return self._read_lines(columns, worded)
+            values, words = self._read_lines(columns, worded)
+        # A footer can look like samples in some columns and not in others. The first reading settles the rows.
+        self._rows = self._rows or values.shape[1]
+        if values.shape[1] != self._rows:
+            missing = max(self._rows - values.shape[1], 0)
+            values = np.pad(values[:, : self._rows], ((0, 0), (0, missing)), constant_values=np.nan)
+            words = words and words._replace(rows=np.pad(words.rows[: self._rows], (0, missing), "edge"))
+        return values, words
 
     def _read_tidy(self, columns: Sequence[int], worded: int | None) -> tuple[Floats, Words | None]:
+        if self.numeric[0] and self._content.find(b"\n#", self._dialect.data_offset) >= 0:
+            raise pa.ArrowInvalid("a comment may pass for a row that starts with a word")
         names = [str(i) for i in range(self.width)]
         # The first column tells an empty row from a sample whose forces are missing.
         types = {names[i]: pa.string() if i in self.clocks else pa.float64() for i in (*columns, self.numeric[0])}

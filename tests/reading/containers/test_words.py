@@ -31,3 +31,12 @@ def test_a_column_of_words_comes_with_the_rows_of_the_numbers(name):
     assert words.distinct == ["R", "L", ""]
     assert words.rows.tolist() == [0, 1, 2] * 30
     assert grid.read_with_words([0], 3)[1] is None
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_every_reading_gives_the_same_rows(order):
+    content = csv(FRAME[["side", "time", "force"]]).replace(b"\nR,0.3,", b"\n#R,0.29,7\nR,0.3,") + b"all,mean,45\n"
+    grid = open_grid(content, ReadOptions())
+    read = {column: grid.read_with_words([column], 0) for column in [1, 2][::order]}
+    assert len({count for values, words in read.values() for count in (values.shape[1], len(words.rows))}) == 1
+    np.testing.assert_allclose([read[1][0][0, :90], read[2][0][0, :90]], FRAME[["time", "force"]].T)
