@@ -25,7 +25,13 @@ class Fetched:
     right_file: Source | None = None
 
     def read(self, options: ReadOptions, read: Read = read) -> Recording:
-        recording = read(self.source, options, right_file=self.right_file)
+        try:
+            recording = read(self.source, options, right_file=self.right_file)
+        except RefusalError as refusal:
+            if self.right_file is not None or "--right-file" not in refusal.message:
+                raise
+            cure = "With many walks, use --pair-feet, or a list with a right_file column."
+            raise RefusalError(refusal.code, f"{refusal.message} {cure}", refusal.status) from None
         return replace(recording, sha256=self.digest) if self.digest else recording
 
 

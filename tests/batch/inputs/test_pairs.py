@@ -60,6 +60,12 @@ def test_a_list_pairs_files_of_any_name(inputs):
     assert outcomes() == {"lab/a.csv": ("lab/b.csv", digest), "lab/c.txt": (None, gaitlens.read(simulated()).sha256)}
 
 
+def test_one_foot_without_the_flag_is_told_of_it():
+    write_pair("a_l.csv", "a_r.csv")
+    batch("a_*", "--out", "out.jsonl", status=1)
+    assert ["--pair-feet" in row["error"] for row in rows_of("out.jsonl")] == [True, True]
+
+
 def test_a_result_among_the_inputs_is_no_list():
     write_pair("a_l.csv", "a_r.csv")
     batch("a_*", "--pair-feet", "--out", "first.csv")
