@@ -85,8 +85,9 @@ def sparse_walk(rows, rate_hz, left, right):
     return parquet_of({"time_us": ticks * (10**6 // rate_hz), **feet}, **encoding)
 
 
-def long_walk(rows, rate_hz, cells):
-    feet = {side: np.tile(strides(rows, rate_hz, lag), (cells, 1)).T for side, lag in (("left", 0), ("right", 0.5))}
+def long_walk(rows, rate_hz, cells, stride_samples=None):
+    left, right = (np.tile(strides(rows, stride_samples or rate_hz, lag), (cells, 1)).T for lag in (0, 0.5))
+    feet = {"left": left, "right": right}
     return gzip.compress(mat({**feet, "fs": rate_hz}, do_compression=True))
 
 
@@ -135,7 +136,12 @@ GROWING = {
         {"time": np.arange(360_000) * 10} | {name: np.tile(sensors()[name], 180) for name in SENSOR_NAMES},
         use_dictionary=False,
         column_encoding={"time": "DELTA_BINARY_PACKED"},
+        max_rows_per_page=360_000,
+        data_page_size=4 * MEGABYTE,
     ),
+    "quick_steps.mat.gz": lambda: long_walk(360_000, 100, 1, stride_samples=45),
+    "chatter.mat.gz": lambda: long_walk(360_000, 100, 8, stride_samples=6),
+    "slow_sensors.mat.gz": lambda: long_walk(72_000, 20, 8),
     "long_totals.mat.gz": lambda: long_walk(2_000_000, 1000, 1),
     "long_sensors.mat.gz": lambda: long_walk(650_000, 200, 8),
     "long_cells.mat.gz": lambda: long_walk(110_000, 100, 50),

@@ -23,6 +23,8 @@ from gaitlens.reading.containers.listing import read_listing
 from gaitlens.reading.containers.rows import open_rows
 from gaitlens.reading.containers.zips import Archive
 from gaitlens.reading.imu import SHANKS
+from gaitlens.report.inspection import inspection_view, picker_view
+from gaitlens.runtime.inspection import inspect_file
 from gaitlens.runtime.loading import load_pipeline
 from gaitlens.service.intake import WalkJson, check_json, parse_json
 from gaitlens.training.rule_files import read_rules
@@ -57,6 +59,12 @@ def assess(recording):
 
 def a_recording(content, options):
     assess(gaitlens.read(content, options))
+
+
+def an_inspection(content, options):
+    inspected = inspect_file(load_pipeline().bundle.manifest, content, options, None)
+    inspection_view(inspected, ["walk"])
+    picker_view(inspected)
 
 
 def a_file_for_each_foot(content, options):
@@ -202,6 +210,7 @@ TARGETS = {
     "rules": (a_rule_file, _rules),
     "json": (json_arrays, _arrays),
     "fhir": (a_fhir_resource, _resources),
+    "inspection": (an_inspection, lambda: [*_texts()[2:6], *_binaries()[3:7]]),
 }
 
 

@@ -65,6 +65,8 @@ def test_memory_over_http(files, tmp_path):
         worker.rlimit(resource.RLIMIT_DATA, (3 * 2**30,) * 2)
         for name in SEEN | GROWING:
             measure(name, "/v1/assess", {"file": (files / name).read_bytes()})
+        for name in ("wide.csv.gz", "long_cells.mat.gz", "sparse_plates.parquet"):
+            measure(f"{name} on the page", "/page/view", {"file": (files / name).read_bytes()})
         hour = (files / "an_hour.parquet").read_bytes()
         assert measure("three hours", "/v1/progress", [("file", hour)] * 3) == 200
         assert measure("the start of 20 hours", "/v1/progress", [("file", hour)] * 20, to_s=30) == 200
