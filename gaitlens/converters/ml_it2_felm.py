@@ -21,7 +21,8 @@ def build(graph: Graph, model: MLIT2FELMClassifier, table: str, explain: bool) -
     (first, bias), middle = model.encoders_[0], model.limits_.mean(axis=0)
     # Centring first spares single precision the cancellation between a large mean and the bias.
     rows = graph.op("Sub", graph.clip(table, model.limits_), middle)
-    return _from_projection(graph, model, graph.op("Gemm", rows, first, bias + middle @ first), explain)
+    projected = graph.op("Gemm", rows, first, bias + middle @ first)
+    return _from_projection(graph, model, projected, explain, mirrored=len(model.classes_) == 2 and not explain)
 
 
 def export_coalitions(model: MLIT2FELMClassifier, background: Floats, players: Mask, members: Mask) -> onnx.ModelProto:
@@ -40,7 +41,10 @@ def export_coalitions(model: MLIT2FELMClassifier, background: Floats, players: M
     return graph.to_model("coalitions", {"features": ["n", len(first)]}, {"scores": ["n", *shape]})
 
 
-def _from_projection(graph: Graph, model: MLIT2FELMClassifier, projected: str, explain: bool) -> dict[str, str]:
+def _from_projection(
+    graph: Graph, model: MLIT2FELMClassifier, projected: str, explain: bool, mirrored: bool = False
+) -> dict[str, str]:
+    """Two classes' scores add up to 1, so with `mirrored` only the second's is reduced."""
     distance = _rule_distances(graph, model, projected)
     lower_scale, upper_scale = -0.5 / np.square(model.rules_.widths)
     log_lower, log_upper = graph.op("Mul", distance, lower_scale), graph.op("Mul", distance, upper_scale)
@@ -50,7 +54,9 @@ def _from_projection(graph: Graph, model: MLIT2FELMClassifier, projected: str, e
         for log_firing in (log_lower, log_upper)
     )
     reduce = _nie_tan if model.reduction == "nie_tan" else _karnik_mendel
-    scores, shares = reduce(graph, model.consequents_, lower, upper, explain)
+    scores, shares = reduce(graph, model.consequents_[:, 1:] if mirrored else model.consequents_, lower, upper, explain)
+    if mirrored:
+        scores = graph.op("Concat", graph.op("Sub", 1.0, scores), scores, axis=0)
     scores = graph.op("Transpose", scores)
     outputs = {"probabilities": graph.op("Softmax", _logits(graph, model.score_map_, scores), axis=1), "scores": scores}
     if shares is not None:

@@ -11,6 +11,7 @@ from sklearn.preprocessing import StandardScaler
 
 from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
+from gaitlens.explain.shapley import MOST_PLAYERS
 from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.tabular.encoding import Columns, columns_of, encode, is_one_row, plain
 from gaitlens.tabular.explainers.competing import LEAN_BATCH_ROWS
@@ -18,8 +19,8 @@ from gaitlens.tabular.export.training_table import TrainingTable
 from gaitlens.tabular.spec import TableSpec
 
 MOST_GIVEN_ROWS = 1000
-# An explanation's time grows with the background's rows, and a minimum t-norm makes each far cheaper.
-_ROWS, _MINIMUM_RULE_ROWS = 12, 20
+# An explanation's time grows with the background's rows. Fewer than the first misjudge a skewed table.
+_COSTLY_ROWS, _ROWS = 12, 20
 _CANDIDATES, _PROBES, _REAL_ROWS = 128, 384, 192
 _GROUP_ROWS = 5
 _MOST_STRETCH = 2.0
@@ -66,7 +67,8 @@ def made_background(spec: TableSpec, graph: OnnxGraph, table: TrainingTable) -> 
     wanted = worths(real[np.lexsort(own.T)[spaced]]).mean(axis=0)
     errors = np.c_[worths(candidates) - wanted, np.sqrt(_BASE_PROBES) * (probabilities(candidates) - own.mean(axis=0))]
     usable = np.isfinite(errors).all(axis=1)
-    most = (_MINIMUM_RULE_ROWS if spec.minimum_rules else _ROWS) + len(spec.classes) - 2
+    runs_every_coalition = not spec.minimum_rules and len(columns) <= MOST_PLAYERS
+    most = (_COSTLY_ROWS if runs_every_coalition else _ROWS) + len(spec.classes) - 2
     chosen, weights = _cancelling(errors[usable], most)
     return candidates[usable][chosen], weights
 
