@@ -55,7 +55,9 @@ fuzz: $(VENV)/.installed-dev
 	done
 
 benchmark: $(VENV)/.installed-dev
+	$(INSTALL) '.[benchmark]'
 	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.plugin_speed
 
 # The default bundle and docs/validation.md, from the folder DATA that holds gaitpdb/, imu/ and gaitndd.zip.
 retrain: $(VENV)/.installed-dev
