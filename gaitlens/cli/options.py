@@ -47,7 +47,7 @@ _READ_FLAGS: dict[str, tuple[Any, str, str]] = {
     "left_column": (
         str,
         "--left-column",
-        "A name, number, range (2-9) or pattern ('P*'), or several with commas. They are added up, but for a list of 8.",
+        "A name, number, range (2-9) or pattern ('P*'), or several with commas. All but a list of 8 are added up.",
     ),
     "right_column": (str, "--right-column", "Likewise."),
     "time_unit": (Literal["s", "ms", "us", "ns"], "--time-unit", "The unit of a numeric time column."),

@@ -48,7 +48,8 @@ def own_image() -> OwnImage:
     """Pinned, pruned, and fit for a read-only root and any user."""
     # The pins are those of this Python, so the image takes the same one.
     python = f"{sys.version_info.major}.{sys.version_info.minor}"
-    image = OwnImage(**_slim(python) | {"lock_python_packages": False})
+    image = OwnImage(**_slim(python))
+    image.lock_python_packages = False
     stages = Path(__file__).with_name("stages.dockerfile").read_text("utf-8").replace("BASE_IMAGE", image.base_image)
     # BentoML writes RUN before a command, and has no other place for lines of ours.
     image.post_commands.append(f"true\n{stages}")
