@@ -21,7 +21,7 @@ from gaitlens.reading.readers.feet import BOTH, ColumnTrack, TwoReadingsError
 from gaitlens.reading.readers.one_foot import read_foot
 from gaitlens.reading.readers.opening import open_source
 from gaitlens.reading.readers.plate_names import plate_channel
-from gaitlens.reading.recording import FEET, Recording
+from gaitlens.reading.recording import FEET, Recording, Remark
 from gaitlens.runtime.results import RecordingInfo
 from gaitlens.schema import Note, Schema
 from gaitlens.signals import quality
@@ -95,7 +95,7 @@ def inspect_file(manifest: Manifest, source: Source, options: ReadOptions, right
         return attempt.recording
 
     recording = walk = refusal = None
-    remarks = []
+    remarks: list[Remark] = []
     try:
         recording = read_for(manifest, source, options, right_file=right_file, read=read)
         remarks += recording.remarks

@@ -79,7 +79,10 @@ def _says_little(grid: Grid, names: list[str], totals: list[list[int]]) -> bool:
     if len(grid.numeric) <= 4:
         return False
     own_names, sides = column_names(grid), column_sides(grid)
-    return not all(says_force(own_names[i] + names[i]) or sides.count(sides[i]) == 1 for (i,) in totals)
+    return not all(
+        says_force(own_names[i] + names[i]) or bare_name(own_names[i]) in FEET or sides.count(sides[i]) == 1
+        for (i,) in totals
+    )
 
 
 def _some_signed(tracks: list[Track]) -> bool:
@@ -88,7 +91,7 @@ def _some_signed(tracks: list[Track]) -> bool:
         return False
     some = np.hstack([track.values[:, :: len(track.time_s) // 200 + 1] for track in tracks]).clip(-1e30, 1e30)
     low, high = np.fmin.reduce(some, axis=1), np.fmax.reduce(some, axis=1)
-    return 0 < np.count_nonzero(np.minimum(-low, high) > 0.1 * (high - low)) < len(some)
+    return 0 < int(np.count_nonzero(np.minimum(-low, high) > 0.1 * (high - low))) < len(some)
 
 
 def _corrected(grid: Grid, feet: list[list[int]], options: ReadOptions) -> list[Track] | None:

@@ -6,17 +6,20 @@ from functools import reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from gaitlens.arrays import Floats, Mask
+from gaitlens.arrays import Floats, Ints, Mask
 from gaitlens.reading.mending.clocks import LARGEST_VALUE
+from gaitlens.reading.readers.behaviour.names import family_of
 
-_BLOCK_S = 2.5  # it holds a swing, however slow the walk
+BLOCK_S = 2.5  # it holds a swing, however slow the walk
 _LEAST_RATE_HZ = 60  # faster files are thinned to between this and twice this
 _MOST_VALUES = 3_000_000
 _MOST_BLOCKS = 16
 _LONG_EMPTY = 4  # samples
-# White noise spans 3 times its mean change from sample to sample, and a force at 20 Hz about 9 times.
-_LEAST_SMOOTHNESS = 4.5
+# White noise spans twice its mean change from sample to sample, and a force at 20 Hz about 9 times.
+_LEAST_SMOOTHNESS = 3.5
+_LEAST_FAMILY = 4
 
 
 @dataclass(frozen=True)
@@ -26,15 +29,19 @@ class Excerpt:
     levels: Floats
     spans: Floats
     moving: Mask  # not constant, more than noise, and not empty for part of each stride
+    counting: Mask
     signed: Mask  # it swings to both sides of zero
+    calm_at: Floats  # (2 ends, columns): how much of its calmest time a column spends near that end
+    families: NDArray[np.str_]  # empty for a name without a number
+    kin: Mask  # (columns, columns): whether two could be cells of one insole, by their names and units
     distinct: Floats  # how many different values each column takes
     blocks: int
 
 
-def take_excerpt(values: Sequence[Floats], among: Mask, rate_hz: float) -> Excerpt | None:
+def take_excerpt(values: Sequence[Floats], names: Sequence[str], among: Mask, rate_hz: float) -> Excerpt | None:
     """The blocks, `among` the rows, in which most of the columns move. None if nothing does."""
     step = max(int(rate_hz / _LEAST_RATE_HZ), 1)
-    length = round(_BLOCK_S * rate_hz / step)
+    length = round(BLOCK_S * rate_hz / step)
     rows = np.flatnonzero(among & reduce(np.logical_or, map(np.isfinite, values)))[::step]
     count = len(rows) // length
     if count == 0:
@@ -44,9 +51,13 @@ def take_excerpt(values: Sequence[Floats], among: Mask, rate_hz: float) -> Excer
     taken = np.stack([column[rows.ravel()] for column in values])
     blocks = _filled(taken).reshape(len(values), *rows.shape)
 
+    unrest = np.abs(np.diff(blocks)).mean(axis=2)
+    # The middle one of three takes out spikes and some noise, and leaves leaps as they are.
+    before, after = blocks[..., :-2], blocks[..., 2:]
+    blocks[..., 1:-1] = blocks[..., 1:-1].clip(np.minimum(before, after), np.maximum(before, after))
     ordered, edge = np.sort(blocks, axis=2), length // 25
     floors, ceilings = ordered[..., edge], ordered[..., -1 - edge]
-    ranges, unrest = ceilings - floors, np.abs(np.diff(blocks)).mean(axis=2)
+    ranges = ceilings - floors
     smooth_ranges = np.where(ranges > _LEAST_SMOOTHNESS * unrest, ranges, 0)
     usual = np.sort(smooth_ranges, axis=1)[:, -1 - min(len(rows) // 4, 2)]
     if not usual.any():
@@ -61,14 +72,38 @@ def take_excerpt(values: Sequence[Floats], among: Mask, rate_hz: float) -> Excer
     empty = np.isnan(taken).reshape(blocks.shape)[:, walking]
     long_empty = np.median(sliding_window_view(empty, _LONG_EMPTY, axis=2).all(axis=3).mean(axis=2), axis=1)
     moving &= long_empty < long_empty[moving].min(initial=1) + 0.1
-    moving &= (np.diff(blocks[:, walking]) < 0).any(axis=(1, 2))  # a count of steps never falls
+    # A count of steps never falls, and one of packets only when it wraps around.
+    steps = np.diff(blocks[:, walking])
+    rises, falls = (steps > 0).sum(axis=(1, 2)), (steps < 0).sum(axis=(1, 2))
+    even = steps.clip(min=0).sum(axis=(1, 2)) ** 2 > 0.7 * rises * (steps.clip(min=0) ** 2).sum(axis=(1, 2))
+    counting = falls < np.where(even, 0.1, 0.001) * rises
+    moving &= ~counting
     blocks, floors, ceilings = blocks[:, walking], floors[:, walking, None], ceilings[:, walking, None]
     distinct = 1.0 + np.count_nonzero(np.diff(np.sort(blocks.reshape(len(values), -1))), axis=1)
     # Each block has its own floor, because sensors drift.
     levels = np.stack([blocks - floors, ceilings - blocks]) / np.where(moving, spans, np.inf)[:, None, None]
     levels = levels.clip(0, 1.5).reshape(2, len(values), -1).astype(np.float32)
-    signed = np.minimum(-np.median(floors, axis=(1, 2)), np.median(ceilings, axis=(1, 2))) > 0.1 * spans
-    return Excerpt(levels, spans, moving, signed, distinct, len(walking))
+    floor, ceiling = np.median(floors, axis=(1, 2)), np.median(ceilings, axis=(1, 2))
+    signed, whole = np.minimum(-floor, ceiling) > 0.1 * spans, (blocks == np.rint(blocks)).all(axis=(1, 2))
+    families = np.array([family_of(name) or "" for name in names])
+    kin = _kin(families, floor, ceiling, 2 * signed + whole)
+    change = np.abs(np.roll(levels[0], 2, axis=1) - levels[0]) + np.abs(np.roll(levels[0], -2, axis=1) - levels[0])
+    calm = change <= np.quantile(change, 0.25, axis=1, keepdims=True)
+    calm_at = ((levels < 0.15) & calm).sum(axis=2) / calm.sum(axis=1)
+    return Excerpt(levels, spans, moving, counting, signed, calm_at, families, kin, distinct, len(walking))
+
+
+def _kin(families: NDArray[np.str_], floor: Floats, ceiling: Floats, form: Ints) -> Mask:
+    """Of one numbered family, or else of one `form` and about one range."""
+    related = (families == families[:, None]) & (families != "")
+    spans = ceiling - floor
+    larger, smaller = np.maximum.outer(spans, spans), np.minimum.outer(spans, spans)
+    near = np.maximum.outer(floor, floor) - np.minimum.outer(ceiling, ceiling) < 3 * larger
+    # Beside a whole family of cells, a column of another name has more to prove.
+    in_family = related.sum(axis=1) >= _LEAST_FAMILY
+    alike = (form == form[:, None]) & (larger <= np.where(in_family | in_family[:, None], 2.5, 10) * smaller)
+    kin: Mask = related | (near & alike) | np.eye(len(spans), dtype=bool)
+    return kin
 
 
 def _filled(values: Floats) -> Floats:

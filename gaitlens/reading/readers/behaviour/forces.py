@@ -8,18 +8,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gaitlens.arrays import Floats, Ints, Mask, runs
-from gaitlens.reading.readers.behaviour.excerpt import Excerpt
+from gaitlens.reading.readers.behaviour.excerpt import BLOCK_S, Excerpt
 from gaitlens.reading.readers.behaviour.names import family_of, says_total
 
 # Levels are shares of a column's own range.
-_STILL, _RESTING = 0.06, 0.15
+_STILL, _RESTING = 0.06, 0.2
 # Of the time. A sine is that close to its end for 16%, and a magnetometer on the leg for up to 24%.
 _LEAST_STILL_SHARE = 0.26
-_USUAL_SWING_SHARE = 0.38
-_SWING_SHARE_RANGE = (0.15, 0.7)
+_LEAST_RESTING_SHARE = 0.15  # a cell that unloads slowly only just gets there
+_USUAL_SWING_SHARE = 0.4
+_SWING_SHARE_RANGE = (0.12, 0.72)
 _PROBES = 48
 _MOST_LABELS = 12
 _IMU_AXES = 3
@@ -54,36 +54,27 @@ def find_force(excerpt: Excerpt, names: Sequence[str]) -> Force | None:
     group = _best_group(excerpt, excerpt.moving, mixed=True, one_foot=True)
     if group is None:
         return None
-    end, everything = round(group.ends.mean()), np.arange(len(names))
-    in_swing = excerpt.levels[..., _lowest(group.load)]
-    rests = _can_rest(excerpt) & ((in_swing < _RESTING).mean(axis=2) > 0.8)
-    ends = np.where(rests[end] | ~rests[1 - end], end, 1 - end)
-    levels, cells = excerpt.levels[ends, everything], rests.any(axis=0)
-    cells &= levels[:, group.load < _RESTING].mean(axis=1) < _RESTING + _STILL
-    if not cells.any():
-        return None
-    if excerpt.signed[cells].mean() <= 0.5:
-        cells &= ~excerpt.signed  # a gyroscope may be level in mid-swing
-    # Few are wired the other way round, and those have the others' gain.
-    cells &= (ends == end) | (np.abs(np.log(excerpt.spans / np.median(excerpt.spans[cells]) + 1e-30)) < np.log(5))
-    leaping = _leaping(levels, cells, group.load)
-    cells &= ~leaping
-    if (graded := cells & (excerpt.distinct > _MOST_LABELS)).any():
-        cells = graded  # the others are labels, such as the gait phase
-    if not cells.any():
+    kin = excerpt.kin[group.columns].mean(axis=0) >= 0.5
+    levels, loaded, turned = _loaded_in_stance(excerpt, group, kin)
+    leaping = _leaping(levels, loaded, group.load)
+    loaded &= ~leaping
+    if (graded := loaded & (excerpt.distinct > _MOST_LABELS)).any():
+        loaded = graded  # the others are labels, such as the gait phase
+    if loaded.sum() < 2 and not (loaded & _plainly_rests(excerpt)).any():
         return None
 
-    families = np.array([family_of(name) or "" for name in names])
-    cells, foreign = _with_faulty_cells(excerpt, levels, cells, leaping, families)
-    found = np.flatnonzero(cells)
+    faulty, foreign = _faulty_cells(excerpt, levels, loaded, leaping)
+    found = np.flatnonzero(loaded | faulty)
     total = _find_total(levels[found], excerpt.spans[found], [names[i] for i in found.tolist()])
-    columns = found[_in_one_unit(excerpt.spans[found], families[found]) if total is None else [total]].tolist()
+    cells = (loaded & kin) | faulty if (loaded & kin).any() else loaded
+    columns = np.flatnonzero(cells).tolist() if total is None else [int(found[total])]
 
-    rival = _best_group(excerpt, excerpt.moving & ~cells & ~leaping & (excerpt.distinct > _MOST_LABELS), one_foot=True)
+    others = excerpt.moving & ~(loaded | faulty | leaping) & (excerpt.distinct > _MOST_LABELS)
+    rival = _best_group(excerpt, others, one_foot=True)
     return Force(
         columns,
-        [i for i in columns if ends[i] != end] if len(columns) > 1 else [],
-        np.flatnonzero(cells).tolist(),
+        [i for i in columns if turned[i]] if len(columns) > 1 else [],
+        found.tolist(),
         np.flatnonzero(foreign).tolist(),
         rival.columns.tolist() if rival and rival.score >= _RIVAL_SHARE * group.score else [],
     )
@@ -97,12 +88,36 @@ def find_feet(excerpt: Excerpt, names: Sequence[str]) -> list[list[int]]:
     others = excerpt.moving.copy()
     others[first.columns] = False
     second = _best_group(excerpt, others)
-    if second is None or second.score < _OTHER_FOOT_SHARE * first.score or _alike(first.load, second.load) > -0.3:
-        halves = [excerpt.moving]
-    else:
-        halves = _halves(excerpt, first, second)
+    halves = [excerpt.moving]
+    # The first group takes the other foot's cells that rest at the same moment, so that few may be left.
+    if second and (len(second.columns) > 2 or second.score > _OTHER_FOOT_SHARE * first.score):
+        halves = _halves(excerpt, first, second) if _alike(first.load, second.load) < -0.3 else halves
     forces = (find_force(replace(excerpt, moving=half), names) for half in halves)
     return sorted(force.columns for force in forces if force)
+
+
+def _loaded_in_stance(excerpt: Excerpt, group: _Group, kin: Mask) -> tuple[Floats, Mask, Mask]:
+    """Each column's levels from its resting end, whether it loads with the group, and whether it is turned."""
+    end, unloaded, plainly = round(group.ends.mean()), group.load < _RESTING, _plainly_rests(excerpt)
+    there = _at_rest(excerpt.levels[..., _lowest(group.load)])
+    # One that only may rest must look much like the group's own.
+    spans, families = excerpt.spans[group.columns], excerpt.families[group.columns]
+    sized = (excerpt.spans > np.median(spans) / 3) & (excerpt.spans < 3 * spans.max())
+    named = np.isin(excerpt.families, families[families != ""])
+    alike = (named | (sized & ("" in families))) & (excerpt.signed == (excerpt.signed[group.columns].mean() > 0.5))
+    # One that plainly rests may be the cells' total, in a unit of its own.
+    upright = there[end] & (plainly[end] | (_may_rest(excerpt)[end] & kin & alike))
+    turned = ~upright & there[1 - end] & plainly[1 - end] & kin
+    turned &= excerpt.levels[1 - end][:, unloaded].mean(axis=1) < 0.7 * _RESTING
+    levels = np.where(turned[:, None], excerpt.levels[1 - end], excerpt.levels[end])
+    # An accelerometer dips in swing, but has its peaks there too.
+    in_stance = levels[:, unloaded].mean(axis=1) < 0.55 * levels[:, ~unloaded].mean(axis=1)
+    # A drifting angle may do so by chance, but not stride after stride.
+    stance = ~unloaded.reshape(excerpt.blocks, -1)
+    lead = stance - stance.mean(axis=1, keepdims=True)
+    rise = (levels.reshape(len(levels), excerpt.blocks, -1) * lead).sum(axis=2) / ((lead**2).sum(axis=1) + 1e-9)
+    in_stance &= plainly[end] | turned | (np.quantile(rise, 0.2, axis=1) > 0.2)
+    return levels, (upright | turned) & in_stance, turned
 
 
 def _halves(excerpt: Excerpt, first: _Group, second: _Group) -> list[Mask]:
@@ -114,23 +129,39 @@ def _halves(excerpt: Excerpt, first: _Group, second: _Group) -> list[Mask]:
         loads = np.stack([cells & half, cells & ~half]).astype(np.float32) @ levels
         return float((loads < _STILL * loads.max(axis=1, keepdims=True)).mean(axis=1).min())
 
-    cuts = np.flatnonzero(cells)[1:]
-    cuts = cuts[np.argsort(np.abs(np.arange(len(cuts)) - len(cuts) / 2))[:_PROBES]]
-    half = max([levels @ (lead - lead.mean()) > 0, places % 2 == 0, *(places < cut for cut in cuts)], key=shorter_swing)
+    cuts = np.argsort(np.abs(places - len(places) / 2))[:_PROBES]
+    halves = [*(places < cut for cut in cuts), places % 2 == 0, levels @ (lead - lead.mean()) > 0]
+    swings = np.array([shorter_swing(half) for half in halves])
+    half = halves[int(np.argmax(swings > swings.max() - 0.01))]
     return [excerpt.moving & half, excerpt.moving & ~half]
 
 
-def _can_rest(excerpt: Excerpt) -> Mask:
+def _may_rest(excerpt: Excerpt) -> Mask:
+    """(2 ends, columns). So may an angle, so it counts only beside kin."""
+    resting: Mask = excerpt.moving & ((excerpt.levels < _RESTING).mean(axis=2) > _LEAST_RESTING_SHARE)
+    resting &= excerpt.calm_at > 0.2  # an accelerometer passes its ends, and is calm between them
+    return resting
+
+
+def _at_rest(levels: Floats) -> Mask:
+    resting: Mask = (levels < 1.25 * _RESTING).mean(axis=-1) > 0.75
+    return resting
+
+
+def _plainly_rests(excerpt: Excerpt) -> Mask:
     """(2 ends, columns)."""
     still, low, under_half = ((excerpt.levels < level).mean(axis=2) for level in (_STILL, 0.25, 0.6))
     # A resistor may be restless in swing, but crosses the middle of its range quickly. A sine spends 23% there.
-    resting: Mask = excerpt.moving & ((still > _LEAST_STILL_SHARE) | ((low > 0.3) & (under_half - low < 0.12)))
+    resting: Mask = excerpt.moving & (
+        (still > _LEAST_STILL_SHARE) | ((low > 0.3) & (under_half < np.minimum(low + 0.12, 0.7)))
+    )
     return resting
 
 
 def _best_group(excerpt: Excerpt, among: Mask, *, mixed: bool = False, one_foot: bool = False) -> _Group | None:
     """Takes moments all over the excerpt for mid-swing in turn, and keeps the one that explains the most columns."""
-    can_rest = _can_rest(excerpt) & among
+    plainly = _plainly_rests(excerpt)
+    can_rest = (plainly | (_may_rest(excerpt) & ~excerpt.signed & one_foot)) & among
     moments = np.linspace(0, excerpt.levels.shape[2] - 1, _PROBES).astype(np.intp)
     # Uneven spacing keeps the moments from falling in step with the strides.
     moments = (moments + np.arange(_PROBES) ** 2) % excerpt.levels.shape[2]
@@ -138,44 +169,60 @@ def _best_group(excerpt: Excerpt, among: Mask, *, mixed: bool = False, one_foot:
     kinds = [(True, False), (False, True), *[(True, True)] * mixed]
     guesses = {guess.tobytes(): guess for kind in kinds for guess in at_rest & np.array(kind)[:, None]}
     # An IMU's channels have no end to rest at, and are quiet while the foot is flat.
-    imu = excerpt.levels[0, excerpt.moving & ~_can_rest(excerpt).any(axis=0)]
+    imu = excerpt.levels[0, excerpt.moving & ~plainly.any(axis=0) & (excerpt.signed | ~can_rest.any(axis=0))]
     unrest = np.abs(np.diff(imu, prepend=imu[:, :1])) if len(imu) >= _IMU_AXES and one_foot else None
-    groups = (_group(excerpt, guess, unrest) for guess in guesses.values())
+    groups = (_group(excerpt, guess, plainly, unrest) for guess in guesses.values())
     return max(filter(None, groups), key=lambda group: group.score, default=None)
 
 
-def _group(excerpt: Excerpt, guess: Mask, unrest: Floats | None) -> _Group | None:
+def _group(excerpt: Excerpt, guess: Mask, plainly: Mask, unrest: Floats | None) -> _Group | None:
     ends, columns = np.nonzero(guess)
     if len(columns) == 0:
         return None
-    levels = excerpt.levels[ends, columns]
-    swing = _lowest(levels.sum(axis=0))
-    together = (levels[:, swing] < _RESTING).mean(axis=1) > 0.8
-    if not together.any():
+    weights = np.where(plainly[ends, columns], 1, 0.6) * np.where(excerpt.signed[columns], 0.5, 1)
+    weights *= np.where(excerpt.distinct[columns] > _MOST_LABELS, 1, 0.4)
+    kin = excerpt.kin[np.ix_(columns, columns)]
+    levels, chosen = excerpt.levels[ends, columns], kin[(kin @ weights).argmax()]
+    swing = _lowest(levels[chosen].sum(axis=0))
+    chosen = chosen & _at_rest(levels[:, swing])
+    if chosen.sum() < 2 and not plainly[ends, columns][chosen].any():
         return None
-    ends, columns, load = ends[together], columns[together], levels[together].sum(axis=0)
+    numbered = chosen.sum() > 1 and (excerpt.families[columns[chosen]] != "").all()
+    doubtful = unrest is not None and chosen.sum() <= _IMU_AXES and not numbered
+    if doubtful and not (_beyond_chance(levels[chosen], excerpt.blocks) & ~excerpt.signed[columns[chosen]]).any():
+        return None
+    ends, columns, load = ends[chosen], columns[chosen], levels[chosen].sum(axis=0)
     load /= max(np.quantile(load, 0.95), 1e-6)
     unloaded = load < _RESTING
     share, swings = float(unloaded.mean()), np.count_nonzero(np.diff(runs(unloaded)) > 2)
-    if not _SWING_SHARE_RANGE[0] < share < _SWING_SHARE_RANGE[1] or swings < excerpt.blocks:
+    if not _SWING_SHARE_RANGE[0] < share < _SWING_SHARE_RANGE[1] or swings < 0.7 * excerpt.blocks:
         return None
-    score = (len(columns) - 0.5 * excerpt.signed[columns].sum()) * (
-        1 - 2.5 * max(abs(share - _USUAL_SWING_SHARE) - 0.08, 0)
-    )
-    score *= 1 if not ends.any() else 0.8 if ends.all() else 0.7
-    if unrest is not None and np.median(unrest[:, swing].mean(axis=1) / unrest.mean(axis=1)) < 0.5:
+    score = weights[chosen].sum() * (1 - 2 * max(abs(share - _USUAL_SWING_SHARE) - 0.1, 0))
+    score *= 1 if not ends.any() else 0.8 if ends.all() else 0.6
+    if unrest is not None and np.median(unrest[:, swing].mean(axis=1) / (unrest.mean(axis=1) + 1e-9)) < 0.5:
         score *= 0.2
     return _Group(columns, ends, load, float(score))
 
 
+def _beyond_chance(levels: Floats, blocks: int) -> Mask:
+    """Among an IMU's many channels, one may happen to rest as a force does. It rests less, or moves slower."""
+    long = ((levels < _STILL).mean(axis=1) > 0.3) | ((levels < _RESTING).mean(axis=1) > 0.5)
+    lag = max(round(0.04 / BLOCK_S * levels.shape[1] / blocks), 1)
+    # In 40 ms, a magnetometer on the leg crosses up to 17% of its range, and a force about twice that.
+    fast = np.quantile(np.abs(levels[:, lag:] - levels[:, :-lag]), 0.97, axis=1) > 0.22
+    return np.asarray(long & fast)
+
+
 def _lowest(load: Floats) -> Mask:
     """The depth of the swings."""
-    lowest: Mask = load <= np.partition(load, len(load) // 5)[len(load) // 5]
+    lowest: Mask = load <= np.partition(load, len(load) // 7)[len(load) // 7]
     return lowest
 
 
 def _leaping(levels: Floats, cells: Mask, load: Floats) -> Mask:
     """Those that are up for the whole stance, and leave or reach their rest in one leap while the others take time."""
+    if not cells.any():
+        return cells
     leaps, whole_stance = np.zeros(len(levels)), np.zeros(len(levels), dtype=bool)
     for i in np.flatnonzero(cells):
         up = levels[i] > _STILL
@@ -184,15 +231,16 @@ def _leaping(levels: Floats, cells: Mask, load: Floats) -> Mask:
         if lasting.any():
             # A force is caught anywhere on its slope, so its lower leaps are small. Heels land hard.
             first, last = np.quantile(levels[i, np.stack([starts, stops - 1])[:, lasting]], 0.3, axis=1)
-            leaps[i], whole_stance[i] = max(first / 1.4, last), up[load > 2 * _RESTING].mean() > 0.75
-    leaping: Mask = whole_stance & (leaps > max(0.35, 1.8 * np.quantile(leaps[cells], 0.3, method="lower")))
+            leaps[i], whole_stance[i] = max(first / 1.4, last), up[load > 1.5 * _RESTING].mean() > 0.75
+    # It is computed, and so rests without a sensor's noise.
+    resting = levels[:, _lowest(load)]
+    computed = (resting[:, 1:] == resting[:, :-1]).mean(axis=1) > 0.7
+    leaping: Mask = whole_stance & computed & (leaps > max(0.35, 1.8 * np.quantile(leaps[cells], 0.3, method="lower")))
     return leaping
 
 
-def _with_faulty_cells(
-    excerpt: Excerpt, levels: Floats, cells: Mask, leaping: Mask, families: NDArray[np.str_]
-) -> tuple[Mask, Mask]:
-    """The cells with the rest of their numbered family, and the columns that are clearly none.
+def _faulty_cells(excerpt: Excerpt, levels: Floats, cells: Mask, leaping: Mask) -> tuple[Mask, Mask]:
+    """The rest of the cells' numbered family, and the columns that are clearly no cells.
 
     A cell under a tight lace is loaded in swing, a faint one is mostly noise, and one with a threshold leaps.
     """
@@ -204,16 +252,16 @@ def _with_faulty_cells(
         return np.asarray(odd & (excerpt.signed | many))
 
     odd, places = leaping | restless, np.arange(len(cells))
-    foreign = not_by_chance(odd)
-    for family in set(families[cells]) - {""}:
-        members = (families == family) & excerpt.moving
-        if cells[members].mean() > 0.5:
+    faulty, foreign = np.zeros_like(cells), not_by_chance(odd) | excerpt.counting
+    for family in set(excerpt.families[cells]) - {""}:
+        members = (excerpt.families == family) & excerpt.moving
+        if cells[members].mean() >= 0.5:
             sure = np.flatnonzero(members & cells)
             # Other channels may be numbered on from the cells, but not among them.
             outer = members & ((places < sure[0]) | (places > sure[-1]) | excerpt.signed)
-            cells = cells | (members & ~not_by_chance(odd & outer) & (excerpt.spans <= 2 * excerpt.spans[sure].max()))
+            faulty |= members & ~cells & ~not_by_chance(odd & outer) & (excerpt.spans <= 2 * excerpt.spans[sure].max())
             foreign |= odd & ~members
-    return cells, foreign & ~cells
+    return faulty, foreign & ~faulty
 
 
 def _find_total(levels: Floats, spans: Floats, names: Sequence[str]) -> int | None:
@@ -230,16 +278,6 @@ def _find_total(levels: Floats, spans: Floats, names: Sequence[str]) -> int | No
         if adds_up or (apart and alike > 0.99) or (says_total(names[at]) and alike > 0.7):
             return at
     return None
-
-
-def _in_one_unit(spans: Floats, families: NDArray[np.str_]) -> Mask:
-    """A foot's cells share a unit, so that a column of another size is something else."""
-    kinds, counts = np.unique(families[families != ""], return_counts=True)
-    if counts.max(initial=0) >= max(4, len(spans) / 2):
-        own = families == kinds[counts.argmax()]
-        return np.asarray(own | ((spans > np.median(spans[own]) / 4) & (spans < 2.5 * spans[own].max())))
-    usual = spans <= 10 * np.sort(spans)[-2 if len(spans) > 2 else -1]
-    return np.asarray(usual & (spans > spans[usual].max() / 200))
 
 
 def _alike(first: Floats, second: Floats) -> float:

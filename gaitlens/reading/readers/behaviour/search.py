@@ -186,7 +186,11 @@ class Search:
 
     def _excerpt(self, among: Sequence[int], rows: Mask, rising: list[Rising]) -> Excerpt | None:
         rate_hz = likely_rate_hz(rising, self.options)
-        return take_excerpt([self.values[i] for i in among], rows, rate_hz) if among else None
+        return (
+            take_excerpt([self.values[i] for i in among], [self.names[i] for i in among], rows, rate_hz)
+            if among
+            else None
+        )
 
     def _objects(self, force: Force, among: list[int], presumed: Sequence[int]) -> bool:
         """Whether a presumed column is no force, the others' total or wired the other way round, or none is a force."""

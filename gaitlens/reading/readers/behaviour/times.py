@@ -62,7 +62,9 @@ def choose_time(rising: list[Rising], force: Floats, options: ReadOptions, *, co
     """
     rows = _rows_a_stride(force)
     clocks = [each for each in rising if each.step_s]
-    likely = [each for each in clocks if _STRIDE_RANGE_S[0] < rows * (each.step_s or 0) < _STRIDE_RANGE_S[1]]
+    likely = [
+        each for each in clocks if np.isnan(rows) or _STRIDE_RANGE_S[0] < rows * (each.step_s or 0) < _STRIDE_RANGE_S[1]
+    ]
     clocks = likely or [each for each in clocks if each.named]
     if not clocks:
         return next((each for each in rising if not each.step_s and options.sample_rate_hz), None)
@@ -96,11 +98,11 @@ def _is_steady(values: Floats, step: float) -> bool:
 def _rows_a_stride(force: Floats) -> float:
     """NaN without strides."""
     force = force[np.abs(force) < LARGEST_VALUE]
-    if len(force) == 0:
+    if len(force) < 3:
         return np.nan
+    force = np.median([force[:-2], force[1:-1], force[2:]], axis=0)  # without single lost samples
     low, high = np.quantile(force, [0.03, 0.97])
     state = (force > low + 0.45 * (high - low)).astype(np.int8) - (force < low + 0.2 * (high - low))
     clear = np.flatnonzero(state)
     strikes = clear[1:][np.diff(state[clear]) > 0]
-    # Lost packets and a dip in mid-stance add short intervals.
-    return float(np.quantile(np.diff(strikes), 0.7)) if len(strikes) > 2 else np.nan
+    return float(np.quantile(np.diff(strikes), 0.6)) if len(strikes) > 2 else np.nan

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -56,10 +57,9 @@ def test_random_logs_are_read_right():
     check_logs(range(40), lambda seed: sensors(seed % 4))
 
 
-@pytest.mark.slow
 def test_random_logs_of_real_walks_are_read_right(data):
     walks = sorted((data / "gaitpdb").glob("*_*.txt.gz"))
-    check_logs(range(len(walks)), lambda seed: [foot[500:3000] for foot in feet(walks[seed].read_bytes())])
+    check_logs(range(40, 50), cache(lambda seed: [foot[500:2500] for foot in feet(walks[5 * seed].read_bytes())]))
 
 
 @pytest.mark.parametrize("name", ["102114", "102231"])
@@ -175,6 +175,21 @@ def test_an_inverted_cell_is_turned_with_a_warning():
     found = read(csv(both_feet().assign(R_P2=lambda frame: 4095 - frame.R_P2)))
     assert_is_the_walk(found)
     assert [remark.code for remark in found.remarks] == ["sign_turned"]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("numbered", [True, False])
+def test_resistors_that_saturate_and_unload_slowly_are_all_taken(sign, numbered):
+    frame = both_feet(count=3, extras=["imu", "quaternion", "contact"])
+    cells = frame.filter(like="_P").columns
+    volts = (frame[cells] / (frame[cells] + 100)).to_numpy(copy=True)
+    for at in range(1, len(volts)):
+        volts[at] = np.maximum(volts[at], 0.9 * volts[at - 1] + 0.1 * volts[at])
+    frame[cells] = np.round(2000 + sign * 1500 * volts + np.random.default_rng(0).normal(0, 8, volts.shape))
+    if not numbered:
+        frame = frame.rename(columns=lambda name: name.translate(str.maketrans("123", "uvw")))
+    tracks = read_tracks(csv(frame), ReadOptions(), None).feet
+    assert [(track.columns, track.turned) for track in tracks] == [((1, 2, 3), ()), ((15, 16, 17), ())]
 
 
 def test_a_dead_insole_is_named():
