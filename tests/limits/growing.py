@@ -114,7 +114,7 @@ GROWING = {
     "tiny_untidy_rows.csv.gz": lambda: gzipped(b"time,left,right\n", b"0,0,1\n1,1,0,\n", 12),
     "clock_rows.csv.gz": lambda: gzipped(b"time,left,right\n", b"0:00,0,1\n0:01,1,0\n", 17),
     "blank_lines.csv.gz": lambda: gzipped(b"time,left,right\n", b"0,0,1\n" + b"\n" * 1000),
-    "wide.csv.gz": lambda: gzipped(b"", WIDE_ROW, 21),
+    "wide.csv.gz": lambda: gzipped(b"", WIDE_ROW, 15),
     "wide_short_rows.csv.gz": lambda: gzipped(b"", WIDE_ROW * 20 + b"1\n" * 500),
     "wide_under_a_long_header.csv.gz": lambda: gzipped(b"a\n" * 120_000, WIDE_ROW, 4),
     "one_line.csv.gz": lambda: gzipped(b"time,left,right\n" + b"0,0,1\n" * 9, "0,\N{FOOTPRINTS},".encode()),
@@ -130,7 +130,7 @@ GROWING = {
     "shared_fields.parquet": lambda: parquet_with_shared_fields(5000, 200_000),
     "long_paths.parquet": lambda: parquet_with_long_paths(3000, 100_000),
     "text_column.parquet": lambda: parquet_of(dict.fromkeys(("time", "left", "right"), repeated("0:01", 2 * 10**6))),
-    "sparse_sensors.parquet": lambda: sparse_walk(580_000, 2000, SENSOR_NAMES[:8], SENSOR_NAMES[8:]),
+    "sparse_sensors.parquet": lambda: sparse_walk(490_000, 2000, SENSOR_NAMES[:8], SENSOR_NAMES[8:]),
     "sparse_plates.parquet": lambda: sparse_walk(2_000_000, 10_000, ["Fz1"], ["Fz2"]),
     "an_hour.parquet": lambda: parquet_of(
         {"time": np.arange(360_000) * 10} | {name: np.tile(sensors()[name], 180) for name in SENSOR_NAMES},
@@ -143,14 +143,14 @@ GROWING = {
     "chatter.mat.gz": lambda: long_walk(360_000, 100, 8, stride_samples=6),
     "slow_sensors.mat.gz": lambda: long_walk(72_000, 20, 8),
     "long_totals.mat.gz": lambda: long_walk(2_000_000, 1000, 1),
-    "long_sensors.mat.gz": lambda: long_walk(650_000, 200, 8),
-    "long_cells.mat.gz": lambda: long_walk(110_000, 100, 50),
+    "long_sensors.mat.gz": lambda: long_walk(490_000, 200, 8),
+    "long_cells.mat.gz": lambda: long_walk(82_000, 100, 50),
     "scalars.mat": lambda: mat(
         {"log": np.zeros(60_000, [("time", "f8"), ("left", "f8"), ("right", "f8")])}, do_compression=True
     ),
     "long_plates.c3d.gz": lambda: gzip.compress(
         c3d_bytes(
-            np.repeat([strides(1_800_000, 1000, lag) for lag in (0, 0.5)], 6, axis=0),
+            np.repeat([strides(1_390_000, 1000, lag) for lag in (0, 0.5)], 6, axis=0),
             50,
             changed={"ANALOG:RATE": 1000.0},
         )
@@ -162,5 +162,5 @@ GROWING = {
             "walk 1000\n" + "".join(f"{i}.dat 16\n" for i in range(1000)),
         )
     ),
-    "wide_record.zip": lambda: wfdb_record(100, 110_000),
+    "wide_record.zip": lambda: wfdb_record(100, 82_000),
 }

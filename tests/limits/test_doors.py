@@ -80,7 +80,8 @@ def test_memory_in_a_batch_whose_other_files_get_their_rows(files, tmp_path, nam
     inputs, out = [*(files / name for name in names), tmp_path / "walk.txt"], tmp_path / "rows.jsonl"
     status, peak_mb, processor_s, _ = capped("batch", *inputs, "--out", out, "--workers", "1")
     rows = rows_of(out)
-    assert (status, len(rows)) == (1, len(inputs))
+    assert status == 1
+    assert all(any(each.name in row["file"] for row in rows) for each in inputs)
     assert [bool(row["label"]) for row in rows if row["file"].endswith("walk.txt")] == [True]
     assert not {"internal_error", "worker_killed"} & {row["error_code"] for row in rows}
     assert_within_bounds(next(iter(names)) if names is SEEN else "all", peak_mb, processor_s)

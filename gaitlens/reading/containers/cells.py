@@ -24,6 +24,7 @@ _GROUPED = {
 }
 _CLOCK = r"(?:^|[ T])(?:(?P<hours>\d{1,2}):)?(?P<minutes>\d{1,2}):(?P<seconds>\d\d(?:[.,]\d+)?)"
 _WHOLE_CLOCK = re.compile(rf"(?:[\d./-]{{6,10}},?|\d+ days?,?)?{_CLOCK} ?(?:[AaPp][Mm]|Z|UTC|[-+]\d\d:?\d\d)?")
+_CLOCKS_AT_ONCE = 2**16
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -71,23 +72,24 @@ def to_number(cell: str, decimal: str) -> float:
 
 def clock_seconds(cells: pa.Array | pa.ChunkedArray) -> Floats:
     """Seconds from midnight. The date is not read, so its format cannot be misread."""
-    import pyarrow.compute as pc  # slow to import, and few files have time stamps
-
-    parts = pc.extract_regex(cells, _CLOCK)
-    hours, minutes, seconds = (
-        as_floats(
-            pc.binary_join_element_wise("0", pc.replace_substring(pc.struct_field(parts, [i]), ",", "."), "").cast(
-                pa.float64()
-            )
-        )
-        for i in range(3)
-    )
-    time_s = 3600 * hours + 60 * minutes + seconds
+    pieces = [_hours_and_seconds(cells[at : at + _CLOCKS_AT_ONCE]) for at in range(0, len(cells), _CLOCKS_AT_ONCE)]
+    hours, time_s = np.hstack([np.empty((2, 0)), *pieces])
     known = np.flatnonzero(np.isfinite(time_s))
     # Clocks start again at noon or midnight, and those without hours on the hour.
     period_s = 12 * 3600 if hours[known].any() else 3600
     time_s[known] = np.unwrap(time_s[known], period=period_s)
-    return time_s
+    return np.asarray(time_s)
+
+
+def _hours_and_seconds(cells: pa.Array | pa.ChunkedArray) -> Floats:
+    import pyarrow.compute as pc  # slow to import, and few files have time stamps
+
+    parts = pc.extract_regex(cells, _CLOCK)
+    texts = (pc.replace_substring(pc.struct_field(parts, [i]), ",", ".") for i in range(3))
+    hours, minutes, seconds = (
+        as_floats(pc.binary_join_element_wise("0", each, "").cast(pa.float64())) for each in texts
+    )
+    return np.stack([hours, 3600 * hours + 60 * minutes + seconds])
 
 
 def coded(column: pa.Array) -> tuple[list[Any], Ints]:

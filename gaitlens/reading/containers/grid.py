@@ -12,7 +12,7 @@ MOST_COLUMNS = 1024
 MOST_ROWS = 7_300_000  # an hour at 2,000 Hz
 MOST_WORDS = 16
 # The share of a file's room that each is charged. Mending a clock takes many copies of it.
-_CELL_BYTES = 6
+_CELL_BYTES = 8
 _ROW_BYTES = 32
 
 

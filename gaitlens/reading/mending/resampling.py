@@ -13,6 +13,7 @@ from gaitlens.reading.mending.clocks import LARGEST_VALUE, RATE_TOLERANCE, Track
 LONGEST_RECORDING_S = 3600
 SHORTEST_RECORDING_S = 1.0
 LONGEST_BRIDGE_S = 0.1
+_BLOCK_SAMPLES = 2**20
 # Beyond these, a rate is likelier to be off by a factor of 1,000 than true.
 _SLOWEST_DEVICE_HZ = 1.5
 _FASTEST_DEVICE_HZ = 19_000
@@ -90,19 +91,19 @@ def _resample(track: Track, step_s: float, start_s: float, span_s: float, rate_h
     ratio = Fraction(1) if abs(step_s * rate_hz - 1) < 1e-3 else Fraction(1 / (step_s * rate_hz)).limit_denominator(50)
     even_hz = float(ratio) * rate_hz
     count = int(span_s * even_hz + 0.5) + 1
-    clock_s = start_s + np.arange(count) / even_hz
-    # Where it is sample for sample the same clock, give or take drift, interpolating would only blur.
-    same_clock = count == len(track.time_s) and np.abs(clock_s - track.time_s).max() < step_s / 2
-    if same_clock and ratio == 1:
-        return track.values
-    clock_s = clock_s[: int(span_s * even_hz + 1e-6) + 1]
-    # One channel at a time: with its gaps filled, a fast track can be ten times as long as it came.
-    return np.stack(
-        [
-            _at_ratio(each.copy() if same_clock else np.interp(clock_s, track.time_s, each), ratio)
-            for each in track.values
-        ]
-    )
+    times_s = track.time_s
+    if count == len(times_s) and np.abs(start_s + np.arange(count) / even_hz - times_s).max() < step_s / 2:
+        # Sample for sample the same clock, give or take drift: interpolating would only blur.
+        return track.values if ratio == 1 else np.stack([_at_ratio(each.copy(), ratio) for each in track.values])
+
+    # A channel and a block at a time: with its gaps filled, a fast track can be ten times as long as it came.
+    def evenly(channel: Floats) -> Floats:
+        even = np.arange(int(span_s * even_hz + 1e-6) + 1, dtype=np.float64)
+        for block in np.split(even, range(_BLOCK_SAMPLES, len(even), _BLOCK_SAMPLES)):
+            block[:] = np.interp(start_s + block / even_hz, times_s, channel)
+        return even
+
+    return np.stack([_at_ratio(evenly(each), ratio) for each in track.values])
 
 
 def _at_ratio(even: Floats, ratio: Fraction) -> Floats:
