@@ -17,6 +17,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.types import Message
 
 from gaitlens.errors import RefusalError
+from gaitlens.leftovers import release_leftovers
 from gaitlens.runtime.results import Assessment
 from gaitlens.service.intake import MOST_BODY_BYTES
 from gaitlens.service.settings import Settings
@@ -65,7 +66,7 @@ class Guard:
         """Work that still waits its turn is dropped if its request times out or its client hangs up."""
         if urgent:
             return await anyio.to_thread.run_sync(_with_short_turns, work, limiter=self._urgent_thread)
-        return await anyio.to_thread.run_sync(work, limiter=self._one_thread)
+        return await anyio.to_thread.run_sync(_afresh, work, limiter=self._one_thread)
 
     def require_key(self, request: Request) -> None:
         if self.settings.api_key is None:
@@ -133,6 +134,11 @@ class Guard:
         finally:
             self._requests -= 1
             self._held_bytes -= held_bytes
+
+
+def _afresh(work: Callable[[], Result]) -> Result:
+    release_leftovers()
+    return work()
 
 
 def _with_short_turns(work: Callable[[], Result]) -> Result:

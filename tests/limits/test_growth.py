@@ -1,10 +1,14 @@
 """What is bounded after a file has been parsed, each at a size that takes no time."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
 from gaitlens import ReadOptions, RefusalError, read
 from gaitlens.batch.inputs.wfdb_records import in_zip
+from gaitlens.leftovers import release_leftovers
 from gaitlens.reading.containers import open_grid
 from gaitlens.reading.containers.listing import read_listing
 from gaitlens.reading.containers.rows import open_rows
@@ -88,3 +92,17 @@ def test_json_or_a_list_that_came_packed_has_less_room(parse):
     with pytest.raises(RefusalError) as caught:
         parse(Member.of(b" " * 9 * MEGABYTE, 10_000))
     assert caught.value.code == "too_large"
+
+
+def test_what_a_file_left_in_a_cycle_is_freed_once_the_process_has_grown():
+    release_leftovers()
+    gc.disable()
+    try:
+        cycle = [np.ones(100 * MEGABYTE, np.uint8)]
+        cycle.append(cycle)
+        array = weakref.ref(cycle[0])
+        del cycle
+        release_leftovers()
+        assert array() is None
+    finally:
+        gc.enable()
