@@ -15,6 +15,7 @@ from gaitlens.ehr import ProbabilityScale
 from gaitlens.ehr.terms import operation_outcome
 from gaitlens.ehr.writing import patient_context, to_bundle
 from gaitlens.errors import RefusalError
+from gaitlens.leftovers import release_leftovers
 from gaitlens.reading.devices import device_name
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.part import choose_part
@@ -103,6 +104,7 @@ def _empty_row(job: Job, item: Item) -> Row:
 
 
 def _score_one(pipeline: Pipeline, job: Job, item: Item, patient: str | None, fetch: Callable[[], Fetched]) -> Scored:
+    release_leftovers()
     row = _empty_row(job, item)
     try:
         recording = fetch().read(job.options, pipeline.read)
