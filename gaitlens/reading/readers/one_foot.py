@@ -12,7 +12,7 @@ from gaitlens.reading.containers.grid import bare_name
 from gaitlens.reading.mending.clocks import LARGEST_VALUE, Track
 from gaitlens.reading.mending.resampling import SHORTEST_RECORDING_S
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers.behaviour.names import column_names, says_force
+from gaitlens.reading.readers.behaviour.names import column_names, family_of, says_force
 from gaitlens.reading.readers.behaviour.search import Search, no_force
 from gaitlens.reading.readers.feet import add_up, files_swapped, read_columns
 from gaitlens.reading.readers.plain import FILLER, force_channel, rises
@@ -34,6 +34,10 @@ def read_foot(grid: Grid, foot: int, options: ReadOptions) -> Track:
     settled = len(others) == 1 or all(says_force(names[i]) for i in columns)
     if columns and settled and time is not None:
         return read_columns(grid, time, [columns] * 2, options, [foot], added=added)[0]
+    if time is not None and columns == others and len({family_of(names[i]) or names[i] for i in columns}) == 1:
+        plain = read_columns(grid, time, [columns] * 2, options, [foot], added=False)[0]
+        if _rest_together(plain.values):
+            return replace(plain, values=add_up(plain.values)) if added else plain
     search = Search(grid, options, columns, time if columns else None)
     if columns and settled:
         track = search.track_of(foot, columns)
@@ -93,6 +97,15 @@ def _read_as_told(grid: Grid, foot: int, options: ReadOptions) -> Track:
         # Beside a stated rate no time is searched for, but the two files are still joined by theirs.
         options = options.model_copy(update={"time_column": str(time + 1)})
     return read_as_told(grid, options, [foot])[0]
+
+
+def _rest_together(values: Floats) -> bool:
+    """A quick look, which spares a file of plain sensors the search: all are at their floors for much of the time."""
+    some = values[:, :: values.shape[1] // 500 + 1].clip(-LARGEST_VALUE, LARGEST_VALUE)
+    if some.size == 0:
+        return False
+    low, high = some.min(axis=1, keepdims=True), some.max(axis=1, keepdims=True)
+    return bool((some <= low + 0.25 * (high - low)).all(axis=0).mean() > 0.25)
 
 
 def _time_and_others(grid: Grid, options: ReadOptions) -> tuple[int | None, list[int]]:
