@@ -87,6 +87,7 @@ def stride_rows(inspection: Inspection) -> list[tuple[str, str, str, str]]:
 
 
 def small_plot(values: Floats, use: str | None = None) -> Markup:
+    values = values.round(12)  # a subnormal range cannot be scaled
     known = np.flatnonzero(np.isfinite(values))
     plot = Plot((0, len(values) - 1), padded(values[known], 0.05) if len(known) else (0, 1), 48)
     if len(known):

@@ -1,5 +1,6 @@
 """How a file is read: each column's use, the rate, the repairs and the strides, as far as the reading gets."""
 
+import json
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
@@ -108,26 +109,10 @@ def inspect_file(manifest: Manifest, source: Source, options: ReadOptions, right
         refusal = error
     chosen = (each for each in attempts if recording and each.recording and each.recording.force is recording.force)
     used = next(chosen, attempts[-1])
-    of_the_walk = {"align_feet": recording.align_feet, "belts": recording.belts} if recording else {}
-
-    sources = [source] if right_file is None else [source, right_file]
-    tracks = used.tracks
-    if refusal and refusal.code == "missing_sample_rate":
-        with suppress(RefusalError):  # the forces are found at any rate
-            tracks = read_tracks(source, used.options.model_copy(update={"sample_rate_hz": _ANY_RATE_HZ}), right_file)
-    files, glimpses = [], []
-    for at, each in enumerate(sources):
-        grid = tracks.files[at].grid if tracks else _open(each, used.options)
-        glimpses.append(take_glimpse(grid, used.options) if grid else Glimpse())
-        feet = BOTH if right_file is None else (at,)
-        alone = right_file is not None or (refusal is not None and refusal.code == "missing_foot")
-        columns = _columns(grid, _uses(grid, tracks, feet, used.options, alone), glimpses[-1]) if grid else []
-        files.append(FileColumns(foot="both" if right_file is None else FEET[at], columns=columns))
+    files, glimpses = _describe_files(source, right_file, used, refusal.code if refusal else None)
     inspection = Inspection(
         files=files,
-        options=used.options.model_copy(update=of_the_walk).model_dump(
-            include=set(ReadOptions.model_fields), exclude_none=True
-        ),
+        options=_in_effect(used.options, recording),
         recording=RecordingInfo.model_validate(recording, from_attributes=True) if recording else None,
         warnings=[Note(code=remark.code, message=remark.message) for remark in remarks],
         strides=_count_strides(walk) if walk else None,
@@ -136,6 +121,30 @@ def inspect_file(manifest: Manifest, source: Source, options: ReadOptions, right
     return Inspected(
         inspection, glimpses, recording, walk, refusal.feet if isinstance(refusal, TwoReadingsError) else ()
     )
+
+
+def _in_effect(options: ReadOptions, recording: Recording | None) -> KeptOptions:
+    of_the_walk = {"align_feet": recording.align_feet, "belts": recording.belts} if recording else {}
+    # As JSON, which has no place for an option that was refused as infinite.
+    given = json.loads(options.model_copy(update=of_the_walk).model_dump_json(include=set(ReadOptions.model_fields)))
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _describe_files(
+    source: Source, right_file: Source | None, used: _Attempt, refused: str | None
+) -> tuple[list[FileColumns], list[Glimpse]]:
+    tracks, options = used.tracks, used.options
+    if refused == "missing_sample_rate":
+        with suppress(RefusalError):  # the forces are found at any rate
+            tracks = read_tracks(source, options.model_copy(update={"sample_rate_hz": _ANY_RATE_HZ}), right_file)
+    files, glimpses, paired = [], [], right_file is not None
+    for at, each in enumerate([source] if right_file is None else [source, right_file]):
+        grid = tracks.files[at].grid if tracks else _open(each, options)
+        glimpses.append(take_glimpse(grid, options) if grid else Glimpse())
+        feet, alone = (at,) if paired else BOTH, paired or refused == "missing_foot"
+        columns = _columns(grid, _uses(grid, tracks, feet, options, alone), glimpses[-1]) if grid else []
+        files.append(FileColumns(foot=FEET[at] if paired else "both", columns=columns))
+    return files, glimpses
 
 
 def _open(source: Source, options: ReadOptions) -> Grid | None:

@@ -258,6 +258,7 @@ def _one_foot() -> RefusalError:
 def _unknown(columns: int) -> RefusalError:
     return RefusalError(
         "unknown_columns",
-        f"The {columns} columns of numbers are neither time, left and right, nor the 16 or 19 PhysioNet columns. "
-        f"A report or a summary cannot be assessed; send the raw export. Are both feet's forces there? {_NAME_THEM}",
+        f"Two feet's forces were not found among the {columns} columns of numbers, by name or by what they do. "
+        f"A report or a summary cannot be assessed; send the raw export. {_NAME_THEM} "
+        "If the rows take turns between the feet, say whose they are, as in --left-column node=A.",
     )
