@@ -1,10 +1,16 @@
 """Additive IT2-FNN -> ONNX."""
 
-import numpy as np
+from typing import Any
 
+import numpy as np
+from skl2onnx.common.data_types import StringTensorType
+
+from gaitlens.converters.estimators import side_by_side
 from gaitlens.converters.graph import Graph
 from gaitlens.models import AdditiveIT2FNNClassifier
+from gaitlens.models.additive.coding import OTHER_CODE, Coding
 from gaitlens.models.additive.scorecard import MOST_CONDITIONS, for_each_class, layout
+from gaitlens.table_cells import GAP_MARKS, number_or_gap
 
 
 def output_shapes(model: AdditiveIT2FNNClassifier) -> dict[str, list[int]]:
@@ -15,6 +21,40 @@ def output_shapes(model: AdditiveIT2FNNClassifier) -> dict[str, list[int]]:
         "points": [rules, classes],
         "membership": [2, rules, MOST_CONDITIONS],
     }
+
+
+def coded_table(graph: Graph, model: AdditiveIT2FNNClassifier, inputs: list[Any]) -> str:
+    """The inputs, with a code for each category. ONNX has no missing text, so an empty one stands for it."""
+    worded = [isinstance(each.type, StringTensorType) for each in inputs]
+    if not any(worded) and all(coding.kind != "category" for coding in model.codings_):
+        return side_by_side(graph, inputs)
+    cells = [
+        (each.full_name, i, text) for each, text in zip(inputs, worded, strict=True) for i in range(each.type.shape[1])
+    ]
+    columns = []
+    for place, ((source, i, text), coding) in enumerate(zip(cells, model.codings_, strict=True)):
+        if text and coding.kind != "category" and place in model.used_features_:
+            raise ValueError(f"The column {source} was fitted as numbers. Give it to `to_onnx` as numbers.")
+        column = graph.op("Gather", source, [i], axis=1)
+        column = _text_codes(graph, column, coding) if text else graph.cast(column, graph.dtype)
+        columns.append(_number_codes(graph, column, coding) if coding.categories and not text else column)
+    return graph.op("Concat", *columns, axis=1)
+
+
+def _text_codes(graph: Graph, column: str, coding: Coding) -> str:
+    marks = {spelling for mark in GAP_MARKS for spelling in (mark, mark.upper(), mark.title(), "NaN")}
+    words = sorted({*coding.categories, *marks})
+    codes = coding.coded("", np.array(words, dtype=object)).tolist()
+    settings = {"keys_strings": words, "values_floats": codes, "default_float": OTHER_CODE}
+    return graph.cast(graph.op("LabelEncoder", column, op_domain="ai.onnx.ml", op_version=2, **settings), graph.dtype)
+
+
+def _number_codes(graph: Graph, column: str, coding: Coding) -> str:
+    """For categories that are numbers. They are compared in single precision, in which they may have come."""
+    numbers = np.array([number_or_gap(each) for each in coding.categories], dtype=np.float32)
+    matches = graph.op("Equal", graph.cast(graph.cast(column, np.float32), graph.dtype), numbers)
+    codes = graph.reduce("Max", graph.op("Where", matches, np.arange(len(numbers), dtype=float), OTHER_CODE), [1], True)
+    return graph.op("Where", graph.op("Equal", column, column), codes, np.nan)
 
 
 def build(graph: Graph, model: AdditiveIT2FNNClassifier, table: str, explain: bool) -> dict[str, str]:

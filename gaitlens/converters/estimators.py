@@ -4,7 +4,7 @@ Options, as in `to_onnx(pipeline, X, options={id(model): {...}})`:
 
 - `zipmap`: as for any classifier.
 - `explain`: also output `scores`, `firing` (lower and upper), `rule_shares` and `rule_scores`.
-  The value "scores" adds that one alone.
+  Additive rules have `points` and `membership` in place of the last two. The value "scores" adds that one alone.
 - `precision`: "double" (the default) or "single", for the arithmetic inside the graph.
 """
 
@@ -26,6 +26,7 @@ from skl2onnx.common.data_types import (
 from gaitlens.converters.graph import OPSET, Graph
 
 Build = Callable[[Graph, Any, str, bool], dict[str, str]]
+Read = Callable[[Graph, Any, list[Any]], str]
 OutputShapes = Callable[[Any], dict[str, list[int]]]
 # skl2onnx writes into the defaults that it is given, so each call gets a copy.
 _DEFAULTS = {"zipmap": True, "explain": False, "precision": "double"}
@@ -37,7 +38,8 @@ _CHOICES = {
 }
 
 
-def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None:
+def register(estimator: type, build: Build, output_shapes: OutputShapes, read: Read | None = None) -> None:
+    """`read` makes the table from the graph's inputs, for an estimator that takes more than numbers."""
     alias = f"GaitLens{estimator.__name__}"
 
     def shapes_of(scope: Any, model: Any) -> dict[str, list[int]]:
@@ -77,9 +79,8 @@ def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None
         dtype = np.float64 if options["precision"] == "double" else np.float32
         graph = Graph(dtype, container.target_opset, scope.get_unique_variable_name)
         _require_width(model, operator.inputs)
-        # skl2onnx makes one input of each column of a DataFrame.
-        parts = [graph.cast(each.full_name, dtype) for each in operator.inputs]
-        table = graph.op("Concat", *parts, axis=1) if len(parts) > 1 else parts[0]
+        inputs = list(operator.inputs)
+        table = read(graph, model, inputs) if read else side_by_side(graph, inputs)
         values = build(graph, model, table, options["explain"] is True)
         best = graph.op("ArgMax", values["probabilities"], axis=1, keepdims=0)
         graph.op("Gather", class_labels(model), best, output=operator.outputs[0].full_name)
@@ -88,11 +89,17 @@ def register(estimator: type, build: Build, output_shapes: OutputShapes) -> None
         for constant in graph.constants:
             content = onnx.numpy_helper.to_array(constant)
             container.add_initializer(constant.name, constant.data_type, list(content.shape), content.ravel())
-        for kind, inputs, output, attributes in graph.nodes:
+        for kind, operands, output, attributes in graph.nodes:
             name = scope.get_unique_operator_name(kind)
-            container.add_node(kind, inputs, output, op_version=container.target_opset, name=name, **attributes)
+            container.add_node(kind, operands, output, name=name, **{"op_version": container.target_opset} | attributes)
 
     update_registered_converter(estimator, alias, calculate_shapes, convert, parser=parse, options=_CHOICES)
+
+
+def side_by_side(graph: Graph, inputs: list[Any]) -> str:
+    """skl2onnx makes one input of each column of a DataFrame."""
+    parts = [graph.cast(each.full_name, graph.dtype) for each in inputs]
+    return graph.op("Concat", *parts, axis=1) if len(parts) > 1 else parts[0]
 
 
 def export_estimator_graph(

@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from gaitlens import RefusalError
 from gaitlens.models import AdditiveIT2FNNClassifier
-from tests.models.patients import patients
+from tests.models.known_rules import patients
 
 TABLE, LABELS = patients()
 

@@ -102,6 +102,9 @@ def _knots(values: Floats, weights: Floats) -> list[float]:
     steps = np.diff(knots)
     nearest = np.minimum(np.r_[steps, np.inf], np.r_[np.inf, steps])
     decimals = -np.floor(np.log10(_ROUNDING * nearest))
+    if len(knots) == 2:  # inward, so that a scaled flag's two values still meet a ramp fully or not at all
+        units = (knots * 10**decimals).round(6)
+        knots = np.array([np.ceil(units[0]), np.floor(units[1])]) / 10**decimals
     rounded = (round(float(knot), int(places)) for knot, places in zip(knots, decimals, strict=True))
     return sorted({float(f"{knot:.15g}") for knot in rounded})
 

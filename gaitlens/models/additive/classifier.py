@@ -130,7 +130,8 @@ class AdditiveIT2FNNClassifier(FuzzyClassifier):
 
         premises = [" AND ".join(map(text, rule)) for rule in self.rules_]
         classes = [str(name) for name in self.classes_]
-        return scorecard.scorecard_text(classes, self.base_, self.points_, premises, self.coverage_.tolist())
+        base, points = map(scorecard.for_each_class, (self.base_, self.points_))
+        return scorecard.scorecard_text(classes, base, points, premises, self.coverage_.tolist())
 
     def _table(self, X: ArrayLike) -> Floats:
         """Coded. A column that no rule tests is not read."""

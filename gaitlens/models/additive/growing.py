@@ -34,7 +34,7 @@ class Problem:
 
     def design(self, rules: list[Conditions]) -> Floats:
         """(rows, 1 + rules): ones for the base, then each rule's mean firing."""
-        return np.c_[np.ones(len(self.table)), firing(rules, self.table, self.footprint).mean(axis=1)]
+        return np.column_stack([np.ones(len(self.table)), firing(rules, self.table, self.footprint).mean(axis=1)])
 
     def log_probabilities(self, design: Floats, points: Floats) -> Floats:
         scores = np.zeros(self.targets.shape)

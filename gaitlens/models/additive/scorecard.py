@@ -78,7 +78,8 @@ def degrees(lines: Floats, values: Floats) -> Floats:
     """How far the values meet the conditions, from 0 to 1. `lines` is (fields of a Line, ...), and broadcasts."""
     anchor, level, span, bend, gap = lines
     apart = values - anchor
-    return np.where(np.isnan(values), gap, np.clip(level + apart / span + bend * np.abs(apart), 0, 1))
+    found: Floats = np.where(np.isnan(values), gap, np.clip(level + apart / span + bend * np.abs(apart), 0, 1))
+    return found
 
 
 def layout(rules: Sequence[Conditions]) -> tuple[np.ndarray, Floats]:
@@ -126,26 +127,46 @@ def condition_text(condition: Condition, name: str, categories: Sequence[str] = 
     return f"{name} is {level} (from {condition.value + 0:.15g}, fully at {condition.full + 0:.15g})"
 
 
+def rule_texts(classes: Sequence[str], points: Floats, premises: Sequence[str]) -> list[str]:
+    """Each rule as a sentence that stands alone. `points` is (rules, classes)."""
+    shown = slice(len(classes) == 2, None)
+    return [
+        f"IF {premise} THEN " + ", ".join(f"{each} for {name}" for each, name in zip(own, classes[shown], strict=True))
+        for premise, own in zip(premises, _signed(points[:, shown]), strict=True)
+    ]
+
+
 def scorecard_text(
-    classes: Sequence[str], base: Floats, points: Floats, premises: Sequence[str], coverage: Sequence[float]
+    classes: Sequence[str],
+    base: Floats,
+    points: Floats,
+    premises: Sequence[str],
+    coverage: Sequence[float],
+    sigmoids: int = 0,
 ) -> str:
-    """A line for each rule. `base` and each row of `points` have one number for two classes, else one a class."""
-    if len(base) == 1:
-        lines, widths = [f"Points add up to the log-odds of {classes[1]}.", f"base: {base[0]:+.2f}"], [5]
+    """A line for each rule. `points` is (rules, classes), and `sigmoids` counts the calibrated models behind them."""
+    mean = f", as the mean of {sigmoids} calibrated models'" if sigmoids > 1 else ""
+    numbers = _signed(np.r_[base[None], points][:, len(classes) == 2 :])
+    if len(classes) == 2:
+        heading, columns = (
+            [f"Points add up to the log-odds of {classes[1]}{mean}.", f"base: {numbers[0][0]}"],
+            [own for [own] in numbers],
+        )
     else:
-        widths = [max(len(name), 6) for name in classes]
-        lines = [
-            "Points add up to each class's score, and the softmax of the scores gives the probabilities.",
-            "  ".join(name.rjust(width) for name, width in zip(classes, widths, strict=True)),
-            f"{_aligned(base, widths)}  base",
-        ]
-    rules = zip(points, premises, coverage, strict=True)
-    lines += [f"{_aligned(own, widths)}  IF {premise}  [{_percent(share)} of rows]" for own, premise, share in rules]
-    return "\n".join(lines)
+        widths = [max(len(name), *map(len, own)) for name, *own in zip(classes, *numbers, strict=True)]
+        names, *columns = ("  ".join(map(str.rjust, row, widths)) for row in (classes, *numbers))
+        meaning = f"log-odds against the rest{mean}" if sigmoids else "score, and their softmax is the probabilities"
+        heading = [f"Points add up to each class's {meaning}.", names, f"{columns[0]}  base"]
+    rules = zip(columns[1:], premises, coverage, strict=True)
+    return "\n".join(
+        [*heading, *(f"{own}  IF {premise}  [{_percent(share)} of rows]" for own, premise, share in rules)]
+    )
 
 
-def _aligned(points: Floats, widths: Sequence[int]) -> str:
-    return "  ".join(f"{each:+{width}.2f}" for each, width in zip(points, widths, strict=True))
+def _signed(points: Floats) -> list[list[str]]:
+    """With two decimals, or with as many as calibration left."""
+    decimals = next((count for count in range(2, 7) if (points.round(count) == points).all()), 7)
+    return [[f"{each + 0:+.{decimals}f}" for each in row] for row in points.tolist()]
 
 
 def _percent(share: float) -> str:
