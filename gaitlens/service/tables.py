@@ -14,7 +14,7 @@ from starlette.responses import RedirectResponse, Response
 
 from gaitlens.errors import RefusalError
 from gaitlens.runtime.asking import check
-from gaitlens.schema import Explain, Schema
+from gaitlens.schema import Explain, Schema, left_out_if_none
 from gaitlens.service import intake, page
 from gaitlens.service.endpoints import Endpoint
 from gaitlens.service.guard import LABELS, Guard, as_json
@@ -48,6 +48,7 @@ class TableCard(Schema):
     columns: list[str] = Field(description="Those that each row must have.")
     classes: list[str]
     rules: list[str]
+    base: dict[str, float] | None = left_out_if_none("Of additive rules: each class's points before any rule's.")
     importance: dict[str, float] | None = Field(
         description="Each column's mean absolute SHAP value in the training table. Null for a file from before 1.2."
     )
@@ -123,8 +124,11 @@ def endpoints(guard: Guard, settings: Settings) -> list[Endpoint]:
         return work.response()
 
     async def card(_: Request) -> Response:
+        base = dict(zip(spec.classes, spec.scorecard.base, strict=True)) if spec.scorecard else None
         return as_json(
-            TableCard(columns=spec.needed, classes=spec.classes, rules=spec.rule_texts, importance=spec.importance)
+            TableCard(
+                columns=spec.needed, classes=spec.classes, rules=spec.rule_texts, base=base, importance=spec.importance
+            )
         )
 
     async def home(_: Request) -> Response:

@@ -4,7 +4,6 @@ Messages name the row and the column, and never quote a cell.
 """
 
 import math
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +12,12 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Ints, Mask
 from gaitlens.errors import RefusalError
-from gaitlens.tabular.spec import Category, Input, TableSpec
+from gaitlens.table_cells import LARGEST, Category, bare, is_gap, labels_of, number_or_gap, plain, spelled
+from gaitlens.tabular.spec import Input, TableSpec
 
 Columns = dict[str, np.ndarray]
 _MISSING, _UNSEEN = -1, -2
 _MOST_LISTED = 30
-_LARGEST = 1e30  # float32 holds little more
 
 
 @dataclass(frozen=True)
@@ -28,23 +27,6 @@ class Encoded:
     table: Floats
     cells: Columns
     doubts: dict[tuple[str, str], Mask]
-
-
-def is_missing(cell: Any) -> bool:
-    return cell is None or type(cell).__name__ == "NAType" or (np.isscalar(cell) and bool(cell != cell))
-
-
-def plain(cell: Any) -> Any:
-    """Python's own type for one of numpy's, and None for any kind of missing value."""
-    return None if is_missing(cell) else cell.item() if isinstance(cell, np.generic) else cell
-
-
-def labels_of(table: Any) -> list[Any] | None:
-    """The column labels of a pandas, Polars or Arrow table, or of a structured array."""
-    if isinstance(table, np.ndarray):
-        return list(table.dtype.names) if table.dtype.names else None
-    attribute = next((name for name in ("column_names", "columns") if hasattr(type(table), name)), None)
-    return list(getattr(table, attribute)) if attribute else None
 
 
 def is_one_row(rows: Any) -> bool:
@@ -108,17 +90,21 @@ def _keys(spec: TableSpec, needed: list[str], labels: list[Any], ordered: bool) 
 
 def encode(spec: TableSpec, columns: Columns) -> Encoded:
     inputs, cells, codes = spec.graph_inputs, dict(columns), {}
+    doubts: dict[tuple[str, str], Mask] = {}
     numeric = {spec.features[each.column] for each in inputs if each.levels is None}
     for name, column in columns.items():
         if name in spec.categories:
-            codes[name] = _codes(name, column, spec.categories[name])
+            cells[name] = _as_they_come(column, spec.categories[name]) if name in spec.as_they_come else column
+            codes[name] = _codes(name, cells[name], spec.categories[name])
             if name not in spec.open_ended:
                 _refuse_any(codes[name] == _UNSEEN, name, f"must be one of {_listed(spec.categories[name])}")
         if name in numeric:
             cells[name] = numbers_of(name, column)
+        missing = np.isnan(cells[name]) if name in numeric else codes[name] == _MISSING
         if name not in spec.optional:
-            missing = np.isnan(cells[name]) if name in numeric else codes[name] == _MISSING
             _refuse_any(missing, name, "is missing. Give it, or fit the model with an imputer for this column")
+        elif name in spec.gapless:
+            doubts["unseen_gap", name] = missing
     table = np.empty((len(next(iter(columns.values()))), len(inputs)))
     for place, each in enumerate(inputs):
         name = spec.features[each.column]
@@ -126,7 +112,7 @@ def encode(spec: TableSpec, columns: Columns) -> Encoded:
             table[:, place] = by_number(each, cells[name])
         else:
             table[:, place] = by_category(each, spec.categories[name])[codes[name]]
-    doubts = {("unseen_category", name): found == _UNSEEN for name, found in codes.items()}
+    doubts |= {("unseen_category", name): found == _UNSEEN for name, found in codes.items()}
     for name, usual in spec.ranges.items():
         beyond = (cells[name] < usual.low) | (cells[name] > usual.high)
         doubts["out_of_range", name] = beyond & ~np.isin(cells[name], usual.also)
@@ -150,22 +136,27 @@ def numbers_of(name: str, column: np.ndarray) -> Floats:
     if column.dtype.kind in "fiub":
         numbers = column.astype(np.float64, copy=False)
     else:
-        numbers = np.fromiter(map(_number, column), np.float64, len(column))
-    _refuse_any(np.abs(numbers) > _LARGEST, name, "must be a finite number")
+        numbers = np.fromiter(map(number_or_gap, column), np.float64, len(column))
+    _refuse_any(np.abs(numbers) > LARGEST, name, "must be a finite number")
     return numbers
 
 
-def _number(cell: Any) -> float:
-    """NaN for a missing cell, and infinity for one that is no number."""
-    try:
-        return float(cell)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan if is_missing(cell) else math.inf
+def _as_they_come(column: np.ndarray, categories: Sequence[Category]) -> np.ndarray:
+    """As additive rules read them: a mark for a gap is one unless it is a category, and an interval is its text."""
+    known = {each for each in categories if isinstance(each, str)}
+
+    def read(cell: Any) -> Any:
+        if isinstance(cell, str) and (cell in known or bare(cell) in known):
+            return cell
+        cell = plain(cell)
+        return None if is_gap(cell) else cell if isinstance(cell, Category | list | dict) else str(cell)
+
+    return np.fromiter(map(read, column), object, len(column))
 
 
 def _codes(name: str, column: np.ndarray, categories: Sequence[Category]) -> Ints:
     # Whether a code such as 3 arrives as a number or as text is an accident of the file that it came from.
-    places: dict[Any, int] = {_bare(each): place for place, each in enumerate(categories)}
+    places: dict[Any, int] = {bare(each): place for place, each in enumerate(categories)}
     places |= {each: place for place, each in enumerate(categories)}
     worded = any(isinstance(each, str) for each in categories)
 
@@ -175,23 +166,14 @@ def _codes(name: str, column: np.ndarray, categories: Sequence[Category]) -> Int
         if not isinstance(cell, Category):
             return None
         if isinstance(cell, str) and not worded and cell not in places:
-            cell = _number(cell)
+            cell = number_or_gap(cell)
         if isinstance(cell, float) and not math.isfinite(cell):
             return None
-        return places[cell] if cell in places else places.get(_bare(cell), _UNSEEN)
+        return places[cell] if cell in places else places.get(bare(cell), _UNSEEN)
 
-    codes = [code(plain(cell)) for cell in column]
+    codes = [places[cell] if isinstance(cell, str) and cell in places else code(plain(cell)) for cell in column]
     _refuse_any(np.array([each is None for each in codes]), name, f"must be a value such as {_listed(categories)}")
     return np.array(codes, dtype=np.intp)
-
-
-def _bare(category: Category) -> str:
-    """Without what a reader cannot see: spaces around it, and whether an accent is a character of its own."""
-    return unicodedata.normalize("NFC", spelled(category).strip())
-
-
-def spelled(category: Category) -> str:
-    return str(int(category) if isinstance(category, float) and category.is_integer() else category)
 
 
 def _refuse_any(faulty: Mask, name: str, fault: str) -> None:

@@ -16,7 +16,8 @@ from gaitlens.explain.rules import Rule
 from gaitlens.explain.shapley import Shap
 from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.schema import Explain, Note, Schema
-from gaitlens.tabular.encoding import Encoded, columns_of, encode, is_one_row, plain
+from gaitlens.table_cells import plain
+from gaitlens.tabular.encoding import Encoded, columns_of, encode, is_one_row
 from gaitlens.tabular.explainers import open_explainer
 from gaitlens.tabular.spec import FORMAT_VERSION, METADATA_KEY, Category, Cell, TableSpec
 from gaitlens.tabular.store import locate, save_in_store
@@ -37,10 +38,12 @@ class TableShap(Shap):
 class TablePrediction(Schema):
     label: str
     probabilities: dict[str, float] = Field(description="Those of the model that was exported.")
-    rules: list[Rule] = Field(description="Weightiest first. Empty if `explain` is `none`.")
+    rules: list[Rule] = Field(
+        description="Weightiest first; of additive rules, only those that the row meets. Empty if `explain` is `none`."
+    )
     shap: TableShap | None = Field(description="Of `target`, or else of the label. Null if `explain` is `none`.")
     shap_is_exact: bool = Field(
-        description="True if the rules use up to 12 columns. Beyond, the values are sampled with a fixed seed."
+        description="True for additive rules, and for others of up to 12 columns. Else sampled with a fixed seed."
     )
     warnings: list[Note] = []
 
@@ -75,6 +78,8 @@ class TableModel:
 
     def __str__(self) -> str:
         """The rules, in the table's own columns and units."""
+        if self.spec.scorecard:
+            return self.spec.scorecard.text(self.spec.classes)
         return "\n".join(f"{number:>3}. {text}" for number, text in enumerate(self.spec.rule_texts, 1))
 
     @property
@@ -176,7 +181,10 @@ class TableModel:
 
     def _note(self, code: str, name: str) -> Note:
         if code == "unseen_category":
-            return Note(code=code, message=f"{name} holds a value that the training table did not.")
+            rare = ", or too seldom to count" if name in self.spec.as_they_come else ""
+            return Note(code=code, message=f"{name} holds a value that the training table did not{rare}.")
+        if code == "unseen_gap":
+            return Note(code=code, message=f"{name} is missing, as it never was in training. No rule on it applies.")
         usual = f"{self.spec.ranges[name].low:.12g} to {self.spec.ranges[name].high:.12g}"
         return Note(code=code, message=f"{name} is outside {usual}, far from the training table's. Check its unit.")
 

@@ -8,11 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from gaitlens.arrays import Floats, Ints
+from gaitlens.explain.additive import RuleMeans
+from gaitlens.models.additive.scorecard import rule_texts, scorecard_text
 from gaitlens.schema import Schema
+from gaitlens.table_cells import Category as Category
 
 FORMAT_VERSION = 3
 METADATA_KEY = "gaitlens"
-Category = bool | int | float | str
 Cell = Category | None
 # A graph holds a few numbers for each row, rule and input. In batches of this many they stay in the cache.
 _BATCH_NUMBERS = 2**16
@@ -59,6 +61,27 @@ class MinimumRules(Schema):
     consequents: list[list[float]]
 
 
+class Scorecard(Schema):
+    """Additive rules. `base` and each rule's `points` have a number for each class."""
+
+    base: list[float]
+    points: list[list[float]]
+    premises: list[str]
+    coverage: list[float]
+    sigmoids: int = Field(0, description="How many calibrated models' probabilities are averaged, after the points.")
+    owners: list[list[int]] | None = Field(
+        None, description="The column of each rule's two conditions, if the scores are a sum of rules on the columns."
+    )
+    means: RuleMeans | None = Field(None, description="With `owners`, all that Shapley values need of the background.")
+
+    def rule_texts(self, classes: list[str]) -> list[str]:
+        return rule_texts(classes, np.array(self.points), self.premises)
+
+    def text(self, classes: list[str]) -> str:
+        base, points = np.array(self.base), np.array(self.points)
+        return scorecard_text(classes, base, points, self.premises, self.coverage, self.sigmoids)
+
+
 class TableSpec(Schema):
     format_version: int
     features: list[str] = Field(description="The training table's columns, in order.")
@@ -71,6 +94,10 @@ class TableSpec(Schema):
     optional: list[str] = Field([], description="The columns whose cells may be missing.")
     open_ended: list[str] = Field([], description="The columns that may hold an unseen category.")
     idle: list[str] = Field([], description="The columns that the graph takes but no rule tests.")
+    as_they_come: list[str] = Field([], description="The columns that additive rules read with no step between.")
+    gapless: list[str] = Field(
+        [], description="The optional columns whose gaps the model never saw, and nothing fills."
+    )
     fitted_names: list[str] | None = Field(
         None, description="The columns as the training table called them: none in an array, unknown if null."
     )
@@ -78,6 +105,7 @@ class TableSpec(Schema):
     threshold: Threshold | None = None
     importance: dict[str, float] | None = Field(None, description="Each column's mean absolute Shapley value.")
     minimum_rules: MinimumRules | None = None
+    scorecard: Scorecard | None = None
     lean_graph: str | None = Field(None, description="A quicker graph of the probabilities alone, in Base64.")
 
     @property

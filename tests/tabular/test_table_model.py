@@ -337,7 +337,7 @@ def test_a_file_that_is_absent_damaged_or_too_new_is_refused(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["IT2FNNClassifier", "MLIT2FELMClassifier"])
+@pytest.mark.parametrize("kind", ["AdditiveIT2FNNClassifier", "IT2FNNClassifier", "MLIT2FELMClassifier"])
 def test_memory_stays_under_a_gigabyte_at_50_000_rows_by_200_columns(tmp_path, kind):
     script = f"""
 import resource, numpy, pandas, gaitlens, gaitlens.models

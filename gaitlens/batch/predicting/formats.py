@@ -81,10 +81,12 @@ def _flat(number: int, prediction: TablePrediction) -> dict[str, Any]:
         "warnings": " ".join(each.message for each in prediction.warnings),
     }
     if shap := prediction.shap:
+        # A row may meet no additive rule.
+        first = prediction.rules[0] if prediction.rules else None
         row |= {
-            "rule": prediction.rules[0].text,
-            "rule_share": prediction.rules[0].share,
-            "rule_firing": prediction.rules[0].firing_upper,
+            "rule": first.text if first else "",
+            "rule_share": first.share if first else 0.0,
+            "rule_firing": first.firing_upper if first else 0.0,
             "base_value": shap.base_value,
             "explains": shap.explains,
         }

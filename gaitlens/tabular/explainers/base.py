@@ -18,7 +18,7 @@ class ShapleyValues(NamedTuple):
 class Explainer(Protocol):
     """`table` holds rows as the graph takes them, and `targets` the place in `classes` to explain for each."""
 
-    # What the values are in: "probability" or "log-odds".
+    # What the values are in: "probability", "log-odds" or "score".
     scale: str
     is_exact: bool
     # As many rows as take a moment to explain. A service lets other requests in between batches.

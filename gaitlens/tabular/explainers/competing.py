@@ -38,6 +38,9 @@ class CompetingRules:
         self._minimum = spec.minimum_rules if self.is_exact and minima <= _MOST_MINIMA else None
         self.batch_rows = 16 if self._minimum else 1
 
+    def on_scale(self, probabilities: Floats) -> Floats:
+        return probabilities
+
     def shapley(self, table: Floats, targets: Ints, probabilities: Floats) -> ShapleyValues:
         return self._shapley(table, targets, probabilities, rough=False)
 
@@ -48,7 +51,7 @@ class CompetingRules:
 
     def _shapley(self, table: Floats, targets: Ints, probabilities: Floats, rough: bool) -> ShapleyValues:
         """`rough` values take little time, and are only good for a mean over many rows."""
-        outputs = probabilities[np.arange(len(table)), targets]
+        outputs = self.on_scale(probabilities[np.arange(len(table)), targets])
         base, values = np.empty(len(table)), np.zeros((len(table), len(self._spec.features)))
         for index, (row, target, output) in enumerate(zip(table, targets, outputs, strict=True)):
             worths, players = partial(self._worths, row, target), len(self._columns)
@@ -74,7 +77,7 @@ class CompetingRules:
             present = members[start : start + step, None, self._player_of]
             mixed = np.where(present, row, self._background).reshape(-1, len(row))
             graph, rows = (self._lean, LEAN_BATCH_ROWS) if self._lean else (self._graph, self._spec.batch_rows)
-            found = graph.output_in_batches("probabilities", mixed, rows)[:, target]
+            found = self.on_scale(graph.output_in_batches("probabilities", mixed, rows)[:, target])
             means.append(found.reshape(-1, len(self._background)) @ self._weights)
         return np.concatenate(means)
 

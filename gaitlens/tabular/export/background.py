@@ -13,7 +13,8 @@ from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
 from gaitlens.explain.shapley import MOST_PLAYERS
 from gaitlens.onnx_graph import OnnxGraph
-from gaitlens.tabular.encoding import Columns, columns_of, encode, is_one_row, plain
+from gaitlens.table_cells import plain
+from gaitlens.tabular.encoding import Columns, columns_of, encode, is_one_row
 from gaitlens.tabular.explainers.competing import LEAN_BATCH_ROWS
 from gaitlens.tabular.export.training_table import TrainingTable
 from gaitlens.tabular.spec import TableSpec
@@ -30,13 +31,21 @@ _SAME = 1e-4
 _BASE_PROBES = 10_000
 
 
-def given_background(spec: TableSpec, rows: Any) -> tuple[Floats, Floats]:
-    """The user's rows as the graph takes them, and their weights."""
+def given_rows(spec: TableSpec, rows: Any) -> Floats:
+    """The user's rows as the graph takes them."""
     try:
         table = encode(spec, columns_of(spec, [rows] if is_one_row(rows) else rows)).table
     except RefusalError as refusal:
         raise refusal.about("background") from None
-    if not 1 <= len(table) <= MOST_GIVEN_ROWS:
+    if not len(table):
+        raise RefusalError("bad_option", "background has no rows. Give some, or leave it out.")
+    return table
+
+
+def given_background(spec: TableSpec, rows: Any) -> tuple[Floats, Floats]:
+    """The user's rows and their weights."""
+    table = given_rows(spec, rows)
+    if len(table) > MOST_GIVEN_ROWS:
         message = f"background must have 1 to {MOST_GIVEN_ROWS} rows, since each adds to every explanation's time."
         raise RefusalError("bad_option", f"{message} X.sample(100) is plenty.")
     return table, np.full(len(table), 1 / len(table))

@@ -12,9 +12,11 @@ from sklearn.preprocessing import QuantileTransformer
 from gaitlens.arrays import Floats
 from gaitlens.converters.estimators import export_estimator_graph
 from gaitlens.converters.narrowing import narrowed
-from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
+from gaitlens.models import AdditiveIT2FNNClassifier, IT2FNNClassifier, MLIT2FELMClassifier
 from gaitlens.onnx_graph import OnnxGraph
-from gaitlens.tabular.encoding import Columns, plain
+from gaitlens.table_cells import plain
+from gaitlens.tabular.encoding import Columns
+from gaitlens.tabular.export import additive
 from gaitlens.tabular.export.rule_texts import by_example, own_conditions
 from gaitlens.tabular.export.steps import Lookup, Number, Trace, chained, follow, steps_of, unsupported
 from gaitlens.tabular.export.training_table import TrainingTable, answer_of, gaps
@@ -39,11 +41,18 @@ def convert_chain(chain: Sequence[Any], table: TrainingTable, plain_floats: bool
     """With `plain_floats` the graph takes the table's own columns where that will do, and so runs by itself."""
     *steps, estimator = chain
     traces, remaining = follow(steps, [Number(column) for column in range(len(table.columns))])
+    expected = answer_of(chained(chain).predict_proba, table.sample)
+    adds = isinstance(estimator, AdditiveIT2FNNClassifier)
+    if adds and not remaining:
+        return _convert_additive(estimator, traces, table, expected)
     spec = _describe(traces, remaining, table.columns, estimator)
-    converted = _convert(steps, remaining, estimator, spec, table, plain_floats)
+    converted = _convert(steps, remaining, estimator, spec, table, expected, plain_floats)
     stored, graph = converted.spec, OnnxGraph(converted.graph.SerializeToString())
     found: dict[str, Any] = {}
-    if isinstance(estimator, IT2FNNClassifier) and not remaining:
+    if adds:
+        card = additive.transformed_scorecard(estimator, steps)
+        found = {"scorecard": card, "rule_texts": card.rule_texts(spec.classes)}
+    elif isinstance(estimator, IT2FNNClassifier) and not remaining:
         tested = [spec.graph_inputs[place].column for place in estimator.used_features_]
         found["rule_texts"] = own_conditions(estimator, spec, table)
         found["idle"] = [name for name in spec.needed if spec.features.index(name) not in tested]
@@ -60,15 +69,30 @@ def convert_chain(chain: Sequence[Any], table: TrainingTable, plain_floats: bool
     return Converted(converted.graph, converted.lean, stored.model_copy(update=found))
 
 
+def _convert_additive(estimator: Any, traces: list[Trace], table: TrainingTable, expected: Floats) -> Converted:
+    """The graph takes only what the rules test, with a code for each category."""
+    tested, narrow = additive.tested_traces(estimator, traces, table.columns)
+    spec = _describe(tested, [], table.columns, narrow)
+    spec = additive.lenient(spec, [traces[place] for place in estimator.used_features_], table)
+    converted = _convert([], [], narrow, spec, table, expected, plain_floats=False)
+    card = additive.own_scorecard(narrow, spec, table)
+    found = {"scorecard": card, "rule_texts": card.rule_texts(spec.classes)}
+    return Converted(converted.graph, converted.lean, spec.model_copy(update=found))
+
+
 def require_convertible(chain: Sequence[Any]) -> None:
     *steps, estimator = chain
     kind = type(estimator).__name__
     if kind.endswith("SearchCV"):
         raise unsupported(f"This {kind}", "Fit it first, with refit=True.")
-    if not isinstance(estimator, IT2FNNClassifier | MLIT2FELMClassifier):
-        raise unsupported(kind, "The last step must be an IT2FNNClassifier or an MLIT2FELMClassifier.")
+    if not isinstance(estimator, AdditiveIT2FNNClassifier | IT2FNNClassifier | MLIT2FELMClassifier):
+        raise unsupported(
+            kind, "The last step must be an AdditiveIT2FNNClassifier, an IT2FNNClassifier or an MLIT2FELMClassifier."
+        )
     if not hasattr(estimator, "classes_"):
         raise unsupported(f"This {kind}", "Fit it first.")
+    if isinstance(estimator, AdditiveIT2FNNClassifier) and not estimator.rules_:
+        raise unsupported(f"This {kind}", "It has no rules. Fit it on columns that say something of the labels.")
     parts = [each for step in steps for each in (step, *getattr(step, "get_params", dict)().values())]
     if any(isinstance(each, QuantileTransformer) for each in parts):
         cure = "skl2onnx takes minutes over it. Leave it out, since the estimators scale and clip the table themselves."
@@ -105,7 +129,7 @@ def _describe(traces: list[Trace], remaining: list[Any], columns: Columns, estim
         format_version=FORMAT_VERSION,
         features=names,
         classes=[str(name) for name in estimator.classes_],
-        rule_texts=[""] * len(estimator.consequents_),
+        rule_texts=[""] * len(estimator.points_ if hasattr(estimator, "points_") else estimator.consequents_),
         background=[],
         inputs=inputs,
         categories={name: list(found) for name, found in categories.items()},
@@ -124,10 +148,14 @@ def _holds_numbers(column: np.ndarray) -> bool:
 
 
 def _convert(
-    steps: list[Any], remaining: list[Any], estimator: Any, spec: TableSpec, table: TrainingTable, plain_floats: bool
+    steps: list[Any],
+    remaining: list[Any],
+    estimator: Any,
+    spec: TableSpec,
+    table: TrainingTable,
+    expected: Floats,
+    plain_floats: bool,
 ) -> Converted:
-    expected = answer_of(chained([*steps, estimator]).predict_proba, table.sample)
-
     def attempt(front: list[Any], stored: TableSpec, source: tuple[str, Any], most: float) -> Converted | float:
         """The result, or else how far off it would be."""
         model, rows = chained([*front, *narrowed(estimator)]), table.encoded(stored).table
@@ -140,9 +168,11 @@ def _convert(
             return np.nan
         if error > most:
             return error
-        lean = export_estimator_graph(model, explain=False, precision="single", source=source)
+        # Calibration reads the scores of additive rules.
+        outputs = isinstance(estimator, AdditiveIT2FNNClassifier) and "scores"
+        lean = export_estimator_graph(model, explain=outputs, precision="single", source=source)
         if distance(lean, stored, rows, expected) > error + _CLOSE:
-            lean = export_estimator_graph(model, explain=False, source=source)
+            lean = export_estimator_graph(model, explain=outputs, source=source)
         return Converted(graph, lean, stored)
 
     if plain_floats and spec.needed == spec.features and not (spec.categories or spec.optional):
@@ -158,7 +188,7 @@ def _convert(
     if np.isnan(found):
         raise unsupported(f"A Pipeline with {', '.join(kinds)}", f"skl2onnx cannot convert that. {_OTHER_STEPS}")
     cure = _OTHER_STEPS if kinds else "If X marks missing text with both None and NaN, use NaN alone and fit again."
-    what = f"A Pipeline with {', '.join(kinds or _kinds(steps))}"
+    what = f"A Pipeline with {', '.join(kinds or _kinds(steps))}" if steps else "This model"
     raise unsupported(what, f"Its probabilities would be off by up to {found:.2g}. {cure}")
 
 

@@ -10,12 +10,13 @@ from onnx import compose, helper
 from gaitlens.arrays import Floats
 from gaitlens.converters.estimators import class_labels
 from gaitlens.converters.graph import Graph
+from gaitlens.tabular.export.additive import mean_scorecard
 from gaitlens.tabular.export.chains import Converted
 from gaitlens.tabular.export.wrappers import Member
 from gaitlens.tabular.spec import Category, Input, TableSpec
 
 # For each output with a number for each rule: the rules' axis, and whether the members share a whole among them.
-_RULE_OUTPUTS = {"firing": (2, False), "rule_shares": (1, True), "rule_scores": (1, True)}
+_RULE_OUTPUTS = {"firing": (2, False), "rule_shares": (1, True), "rule_scores": (1, True), "points": (1, True)}
 
 
 def averaged(parts: Sequence[Converted], members: Sequence[Member]) -> Converted:
@@ -49,13 +50,17 @@ def _joined_spec(specs: Sequence[TableSpec]) -> tuple[TableSpec, list[list[int]]
             name for name in first.features if {name in listed for listed, read in listing if name in read} == {True}
         ]
 
-    joined = {
+    joined: dict[str, Any] = {
         "inputs": inputs,
         "categories": categories,
         "rule_texts": [text for spec in specs for text in spec.rule_texts],
         "minimum_rules": None,
     }
-    return first.model_copy(update=joined | {each: of_all(each) for each in ("optional", "open_ended", "idle")}), places
+    if cards := [spec.scorecard for spec in specs if spec.scorecard]:
+        card = mean_scorecard(cards)
+        joined |= {"scorecard": card, "rule_texts": card.rule_texts(first.classes)}
+    joined |= {each: of_all(each) for each in ("optional", "open_ended", "idle", "as_they_come", "gapless")}
+    return first.model_copy(update=joined), places
 
 
 def _with_categories(source: Input, spec: TableSpec, categories: dict[str, list[Category]]) -> Input:
@@ -75,8 +80,10 @@ def _joined_graph(
     parts = [compose.add_prefix(model, prefix) for model, prefix in zip(models, prefixes, strict=True)]
     for part, own in zip(parts, places, strict=True):
         graph.op("Gather", "inputs", own, axis=1, output=part.graph.input[0].name)
+    # scikit-learn calibrates a decision function where there is one.
+    response = "scores" if hasattr(members[0].chain[-1], "decision_function") else "probabilities"
     each_one = [
-        _calibrated(graph, graph.cast(f"{prefix}probabilities", np.float64), member.sigmoids)
+        _calibrated(graph, graph.cast(prefix + response, np.float64), member.sigmoids)
         for prefix, member in zip(prefixes, members, strict=True)
     ]
     graph.op("Div", graph.op("Sum", *each_one), float(len(parts)), output="probabilities")

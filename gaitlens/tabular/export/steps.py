@@ -21,7 +21,7 @@ from sklearn.pipeline import Pipeline
 
 from gaitlens.arrays import Floats
 from gaitlens.errors import RefusalError
-from gaitlens.tabular.encoding import is_missing, plain
+from gaitlens.table_cells import is_missing, plain
 from gaitlens.tabular.spec import Category, Cell, Input
 
 _SCALERS = (

@@ -9,7 +9,8 @@ import numpy as np
 
 from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
-from gaitlens.tabular.encoding import Columns, Encoded, encode, is_missing, labels_of, numbers_of
+from gaitlens.table_cells import is_missing, labels_of
+from gaitlens.tabular.encoding import Columns, Encoded, encode, numbers_of
 from gaitlens.tabular.spec import TableSpec
 
 _MOST_ROWS = 5000
@@ -27,6 +28,10 @@ class TrainingTable:
         """The sample, or other `rows` of its kind."""
         columns = _by_name(list(self.columns), self.sample if rows is None else rows)
         return encode(spec, {name: columns[name] for name in spec.needed})
+
+    def all_encoded(self, spec: TableSpec) -> Floats:
+        """Every row, as the graph takes it."""
+        return encode(spec, {name: self.columns[name] for name in spec.needed}).table
 
     def values(self, spec: TableSpec) -> dict[str, Floats]:
         """The distinct values of each column that is read as a number, in order and without its gaps."""
@@ -77,6 +82,8 @@ def read_training_table(model: Any, table: Any, given_names: Sequence[str] | Non
     chosen = _chosen_rows(len(table), columns.values())
     if labels is None:
         rows = table[chosen][:, order]
+    elif hasattr(table, "column_names"):
+        rows = table.take(chosen).select(order)
     else:
         rows = table.iloc[chosen, order] if hasattr(table, "iloc") else table[chosen][[labels[i] for i in order]]
     return TrainingTable({names[i]: columns[names[i]] for i in order}, rows, fitted or own)

@@ -11,6 +11,8 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 
 from gaitlens.arrays import Floats
+from gaitlens.models import AdditiveIT2FNNClassifier
+from gaitlens.tabular.export.additive import with_sigmoids
 from gaitlens.tabular.export.chains import TOLERATED
 from gaitlens.tabular.export.steps import steps_of, unsupported
 from gaitlens.tabular.spec import Threshold
@@ -55,7 +57,15 @@ def _calibrated(wrapper: Any) -> list[Member]:
             raise unsupported(what, "Calibrate only once.")
         if list(each.estimator.classes_) != list(wrapper.classes_):
             raise unsupported(what, "One of its folds lacks a class. Fit it with ensemble=False.")
-        members.append(Member(inner.chain, -np.array([[one.a_, one.b_] for one in each.calibrators], float).T))
+        sigmoids = -np.array([[one.a_, one.b_] for one in each.calibrators], float).T
+        *steps, estimator = inner.chain
+        if not isinstance(estimator, AdditiveIT2FNNClassifier):
+            members.append(Member(inner.chain, sigmoids))
+            continue
+        # The slopes and offsets go into the points, so the rules stay true of the calibrated model.
+        alone = len(wrapper.calibrated_classifiers_) == len(each.calibrators) == 1
+        plain = None if alone else np.array([[1.0], [0.0]]).repeat(len(each.calibrators), axis=1)
+        members.append(Member([*steps, with_sigmoids(estimator, sigmoids)], plain))
     return members
 
 

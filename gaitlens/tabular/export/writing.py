@@ -13,7 +13,8 @@ from gaitlens.arrays import Floats
 from gaitlens.files import write_whole
 from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.tabular.explainers import open_explainer
-from gaitlens.tabular.export.background import given_background, made_background
+from gaitlens.tabular.export.additive import with_means
+from gaitlens.tabular.export.background import given_background, given_rows, made_background
 from gaitlens.tabular.export.chains import TOLERATED, Converted, convert_chain, distance, require_convertible
 from gaitlens.tabular.export.ensembles import averaged
 from gaitlens.tabular.export.ranges import usual_range
@@ -36,6 +37,7 @@ def export_table_model(
     A search, a sigmoid `CalibratedClassifierCV` or a classifier that moves the threshold may be around either.
     `X` is the training table. The file is written only if it gives the model's own probabilities there.
     Shapley values compare a row with made-up rows that stand for `X`, or with `background`, which the file then keeps.
+    Of additive rules it keeps only a few means over `X` or `background`.
     """
     members, deciding = unwrap(model)
     for member in members:
@@ -66,6 +68,10 @@ def export_table_model(
 
 
 def _with_background(spec: TableSpec, converted: Converted, table: TrainingTable, given: Any) -> TableSpec:
+    if spec.scorecard and spec.scorecard.owners:
+        real = table.all_encoded(spec) if given is None else given_rows(spec, given)
+        card = with_means(spec.scorecard, OnnxGraph(converted.graph.SerializeToString()), real)
+        return spec.model_copy(update={"scorecard": card})
     lean = converted.lean.SerializeToString()
     rows, weights = made_background(spec, OnnxGraph(lean), table) if given is None else given_background(spec, given)
     return spec.model_copy(

@@ -1,0 +1,44 @@
+"""Exact Shapley values of additive rules, from a few means and no background row.
+
+A sum's Shapley values are the sum of its terms'. A rule's firing is the product of two memberships, so where a
+condition's column is absent, its mean membership over the background stands in for it exactly.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from pydantic import Field
+
+from gaitlens.arrays import Floats, Ints
+from gaitlens.schema import Schema
+
+
+class RuleMeans(Schema):
+    """Over the background rows."""
+
+    membership: list[list[list[float]]] = Field(description="(lower and upper, rules, 2 conditions)")
+    firing: list[float] = Field(description="(rules,), halfway between lower and upper.")
+
+
+def rule_means(memberships: Iterable[Floats]) -> RuleMeans:
+    """From the background's memberships, in batches of (rows, 2, rules, 2)."""
+    sums = [(len(each), each.sum(axis=0), each.prod(axis=3).mean(axis=1).sum(axis=0)) for each in memberships]
+    rows, membership, firing = (np.sum(each, axis=0) for each in zip(*sums, strict=True))
+    return RuleMeans(membership=(membership / rows).tolist(), firing=(firing / rows).tolist())
+
+
+def firing_shapley_values(membership: Floats, means: RuleMeans) -> Floats:
+    """(rows, rules, 2): each condition's part in how far its rule's firing lies from the mean."""
+    usual = np.reshape(means.membership, membership.shape[1:])
+    neither = np.array(means.firing)[:, None]
+    both = membership.prod(axis=3, keepdims=True).mean(axis=1)
+    alone = (membership * usual[..., ::-1]).mean(axis=1)
+    values: Floats = ((alone - neither) + (both - alone[..., ::-1])) / 2
+    return values
+
+
+def additive_shapley_values(membership: Floats, means: RuleMeans, points: Floats, owners: Ints, columns: int) -> Floats:
+    """(rows, columns). `points` is (rows, rules), each rule's when fully met; `owners` is each condition's column."""
+    by_condition = firing_shapley_values(membership, means) * points[:, :, None]
+    values: Floats = by_condition.reshape(len(membership), owners.size) @ (owners.reshape(-1, 1) == np.arange(columns))
+    return values

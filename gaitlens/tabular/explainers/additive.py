@@ -1,0 +1,85 @@
+"""Explains additive rules, in log-odds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gaitlens.arrays import Floats, Ints
+from gaitlens.explain.additive import additive_shapley_values
+from gaitlens.explain.rules import Rule
+from gaitlens.onnx_graph import OnnxGraph
+from gaitlens.tabular.explainers.base import ShapleyValues
+from gaitlens.tabular.explainers.competing import CompetingRules
+from gaitlens.tabular.spec import Scorecard, TableSpec
+
+_BATCH_ROWS = 256
+# Single precision cannot tell a probability nearer to 1 than this from 1.
+_LEAST_PROBABILITY = 1e-7
+
+
+class AdditiveRules:
+    """Exact for any number of columns. With more than two classes it explains a class's score, before the softmax."""
+
+    is_exact, batch_rows = True, _BATCH_ROWS
+
+    def __init__(self, spec: TableSpec, graph: OnnxGraph, scorecard: Scorecard) -> None:
+        self._spec, self._graph, self._means = spec, graph, scorecard.means
+        self._owners, self._points = np.array(scorecard.owners), np.array(scorecard.points).T
+        self._base = np.array(scorecard.base)
+        self.scale = "log-odds" if len(spec.classes) == 2 else "score"
+
+    def shapley(self, table: Floats, targets: Ints, probabilities: Floats) -> ShapleyValues:
+        assert self._means
+        width = len(self._spec.features)
+        values, outputs = np.empty((len(table), width)), np.empty(len(table))
+        for start in range(0, len(table), _BATCH_ROWS):
+            batch = slice(start, start + _BATCH_ROWS)
+            found, points = self._graph.run(table[batch]), self._points[targets[batch]]
+            values[batch] = additive_shapley_values(found["membership"], self._means, points, self._owners, width)
+            outputs[batch] = found["scores"][np.arange(len(points)), targets[batch]]
+        return ShapleyValues((self._base + self._points @ self._means.firing)[targets], values, outputs)
+
+    def importance(self, table: Floats, targets: Ints, probabilities: Floats) -> Floats:
+        return np.asarray(np.abs(self.shapley(table, targets, probabilities).values).mean(axis=0))
+
+    def rules(self, table: Floats, targets: Ints) -> Iterator[list[Rule]]:
+        return _rules_met(self._graph, self._spec.rule_texts, table, targets)
+
+
+class WrappedAdditiveRules(CompetingRules):
+    """Behind a step that mixes columns, or averaged with others, the log-odds are no sum of rules on the columns.
+
+    So their Shapley values come from a background, as any model's do.
+    """
+
+    scale = "log-odds"
+
+    def on_scale(self, probabilities: Floats) -> Floats:
+        kept = np.asarray(probabilities, dtype=np.float64).clip(_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
+        return np.asarray(np.log(kept / (1 - kept)))
+
+    def rules(self, table: Floats, targets: Ints) -> Iterator[list[Rule]]:
+        return _rules_met(self._graph, self._spec.rule_texts, table, targets)
+
+
+def _rules_met(graph: OnnxGraph, texts: list[str], table: Floats, targets: Ints) -> Iterator[list[Rule]]:
+    """For each row, the rules that it meets at all, by the size of their points."""
+    found = graph.run(table)
+    points = found["points"][np.arange(len(table)), :, targets]
+    sizes = np.abs(points)
+    shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), np.finfo(sizes.dtype).tiny)
+    orders = np.argsort(-sizes, axis=1, kind="stable")
+    rows = zip(orders.tolist(), found["firing"].tolist(), shares.tolist(), points.tolist(), strict=True)
+    for order, (lower, upper), share, own in rows:
+        yield [
+            Rule(
+                number=i + 1,
+                text=texts[i],
+                firing_lower=lower[i],
+                firing_upper=upper[i],
+                share=share[i],
+                contribution=own[i],
+            )
+            for i in order
+            if upper[i] > 0
+        ]
