@@ -18,12 +18,18 @@ from sklearn.datasets import make_classification
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from gaitlens import TableModel, export_table_model
-from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
+from gaitlens.models import AdditiveIT2FNNClassifier, IT2FNNClassifier, MLIT2FELMClassifier
 from gaitlens.threads import limit_this_process
 
-OURS = {"IT2-FNN": IT2FNNClassifier(), "ML-IT2-FELM": MLIT2FELMClassifier()}
+OURS = {
+    "Additive IT2-FNN": AdditiveIT2FNNClassifier(),
+    "IT2-FNN": IT2FNNClassifier(),
+    "ML-IT2-FELM": MLIT2FELMClassifier(),
+}
 EBM = "interpret's EBM, `explain_local`"
 _TRAINING_ROWS = 2000
+# A run this long is steady enough by itself.
+_LONG_S = 1
 
 
 def explainers(table: pd.DataFrame, labels: Any, folder: Path) -> dict[str, Callable[[pd.DataFrame], Any]]:
@@ -46,7 +52,7 @@ def explainers(table: pd.DataFrame, labels: Any, folder: Path) -> dict[str, Call
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1000)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     limit_this_process()
     values, labels = make_classification(_TRAINING_ROWS + options.rows, 10, n_informative=6, flip_y=0.1, random_state=0)
@@ -56,6 +62,8 @@ def main() -> None:
     rows, times_s = table[_TRAINING_ROWS:], dict.fromkeys(timed, float("inf"))
     for _ in range(options.repeats):
         for title, explain in timed.items():
+            if _LONG_S < times_s[title] < float("inf"):
+                continue
             explain(rows[:2])
             started = time.process_time()
             explain(rows)
