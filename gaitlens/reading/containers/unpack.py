@@ -12,7 +12,7 @@ from gaitlens.errors import RefusalError
 
 MOST_SENT_BYTES = 100 * 2**20
 MOST_UNPACKED_BYTES = 500 * 2**20
-# Measured forces shrink to a third or a twentieth. What grows much more than that is filler.
+# Measured forces are too noisy to shrink nearly as much. What does is filler.
 MOST_GROWTH = 64
 LEAST_ROOM_BYTES = 64 * 2**20
 PIECE_BYTES = 2**18

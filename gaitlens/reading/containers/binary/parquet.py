@@ -85,8 +85,10 @@ class ParquetGrid:
             places.append(len(cells) + rows)
             cells += ["" if cell is None else str(cell)[:100] for cell in distinct]
         if column in self.clocks:
-            return clock_seconds(pa.array(cells, pa.string()))[np.concatenate(places)]
-        return np.array([to_number(cell, ".") for cell in cells])[np.concatenate(places)]
+            known = clock_seconds(pa.array(cells, pa.string()))
+        else:
+            known = np.array([to_number(cell, ".") for cell in cells])
+        return np.asarray(known[np.concatenate(places)])
 
 
 def _is_text(stored: pa.DataType) -> bool:
