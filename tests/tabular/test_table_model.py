@@ -28,6 +28,8 @@ from sklearn.pipeline import make_pipeline
 import gaitlens
 import gaitlens.converters
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
+from gaitlens.onnx_graph import OnnxGraph
+from gaitlens.tabular.explainers.competing import CompetingRules
 from tests.tabular.customers import MODEL, customers, fitted, pipeline
 
 IRIS, SPECIES = load_iris(return_X_y=True, as_frame=True)
@@ -193,6 +195,9 @@ def test_the_values_of_a_text_column_are_shapleys_own(exported, estimator):
     served = exported(model, TABLE, background=background)
     answer = served.predict(row)
     players, best = list(background), served.classes.index(answer.label)
+    plain = served.spec.model_copy(update={"lean_graph": None, "minimum_rules": None})
+    explainer, encoded = CompetingRules(plain, OnnxGraph(served.file.read_bytes())), served.encode(row).table
+    [in_double] = explainer.shapley(encoded, np.array([best]), served.predict_proba(row)).values
     worth = {
         frozenset(present): model.predict_proba(
             background.assign(id="", **row[list(present)])[list(TABLE)].infer_objects()
@@ -202,9 +207,9 @@ def test_the_values_of_a_text_column_are_shapleys_own(exported, estimator):
     }
     for player in players:
         gains = [(worth[rest | {player}] - worth[rest]) / comb(4, len(rest)) for rest in worth if player not in rest]
-        assert answer.shap.values[player] == pytest.approx(
-            sum(gains) / 5, abs=1e-6
-        )  # coalitions are in single precision
+        assert in_double[served.spec.features.index(player)] == pytest.approx(sum(gains) / 5, abs=1e-9)
+        # The quick paths take coalitions in single precision.
+        assert answer.shap.values[player] == pytest.approx(sum(gains) / 5, abs=1e-6)
     assert answer.shap.data["city"] == row["city"]
 
 
