@@ -23,6 +23,7 @@ _SWING_SHARE_RANGE = (0.12, 0.72)
 _PROBES = 48
 _MOST_LABELS = 12
 _IMU_AXES = 3
+_LEAST_SCORE = 0.2  # a plain cell scores 1
 # A second group of columns that scores this share of the first is a second reading.
 _RIVAL_SHARE = 0.8
 _OTHER_FOOT_SHARE = 0.4
@@ -100,15 +101,10 @@ def _loaded_in_stance(excerpt: Excerpt, group: _Group, kin: Mask) -> tuple[Float
     """Each column's levels from its resting end, whether it loads with the group, and whether it is turned."""
     end, unloaded, plainly = round(group.ends.mean()), group.load < _RESTING, _plainly_rests(excerpt)
     there = _at_rest(excerpt.levels[..., _lowest(group.load)])
-    # One that only may rest must look much like the group's own.
-    spans, families = excerpt.spans[group.columns], excerpt.families[group.columns]
-    sized = (excerpt.spans > np.median(spans) / 3) & (excerpt.spans < 3 * spans.max())
-    named = np.isin(excerpt.families, families[families != ""])
-    alike = (named | (sized & ("" in families))) & (excerpt.signed == (excerpt.signed[group.columns].mean() > 0.5))
     # One that plainly rests may be the cells' total, in a unit of its own.
-    upright = there[end] & (plainly[end] | (_may_rest(excerpt)[end] & kin & alike))
+    upright = there[end] & (plainly[end] | (_may_rest(excerpt)[end] & kin & _much_like(excerpt, group.columns)))
     turned = ~upright & there[1 - end] & plainly[1 - end] & kin
-    turned &= excerpt.levels[1 - end][:, unloaded].mean(axis=1) < 0.7 * _RESTING
+    turned &= excerpt.levels[1 - end][:, unloaded].mean(axis=1) < _RESTING
     levels = np.where(turned[:, None], excerpt.levels[1 - end], excerpt.levels[end])
     # An accelerometer dips in swing, but has its peaks there too.
     in_stance = levels[:, unloaded].mean(axis=1) < 0.55 * levels[:, ~unloaded].mean(axis=1)
@@ -141,6 +137,14 @@ def _may_rest(excerpt: Excerpt) -> Mask:
     resting: Mask = excerpt.moving & ((excerpt.levels < _RESTING).mean(axis=2) > _LEAST_RESTING_SHARE)
     resting &= excerpt.calm_at > 0.2  # an accelerometer passes its ends, and is calm between them
     return resting
+
+
+def _much_like(excerpt: Excerpt, cells: Ints) -> Mask:
+    """Of these cells' family, or of their size where they have none: what a column must be that only may rest."""
+    spans, families = excerpt.spans[cells], excerpt.families[cells]
+    sized = (excerpt.spans > np.median(spans) / 3) & (excerpt.spans < 3 * spans.max())
+    named = np.isin(excerpt.families, families[families != ""])
+    return np.asarray((named | (sized & ("" in families))) & (excerpt.signed == (excerpt.signed[cells].mean() > 0.5)))
 
 
 def _at_rest(levels: Floats) -> Mask:
@@ -182,13 +186,15 @@ def _group(excerpt: Excerpt, guess: Mask, plainly: Mask, unrest: Floats | None) 
     weights = np.where(plainly[ends, columns], 1, 0.6) * np.where(excerpt.signed[columns], 0.5, 1)
     weights *= np.where(excerpt.distinct[columns] > _MOST_LABELS, 1, 0.4)
     kin = excerpt.kin[np.ix_(columns, columns)]
-    levels, chosen = excerpt.levels[ends, columns], kin[(kin @ weights).argmax()]
+    levels, chosen, plain = excerpt.levels[ends, columns], kin[(kin @ weights).argmax()], plainly[ends, columns]
+    if (chosen & plain).any():
+        chosen = chosen & (plain | _much_like(excerpt, columns[chosen & plain])[columns])
     swing = _lowest(levels[chosen].sum(axis=0))
     chosen = chosen & _at_rest(levels[:, swing])
-    if chosen.sum() < 2 and not plainly[ends, columns][chosen].any():
+    if chosen.sum() < 2 and not plain[chosen].any():
         return None
     numbered = chosen.sum() > 1 and (excerpt.families[columns[chosen]] != "").all()
-    doubtful = unrest is not None and chosen.sum() <= _IMU_AXES and not numbered
+    doubtful = unrest is not None and chosen.sum() <= _IMU_AXES and not numbered and plain[chosen].sum() < 2
     if doubtful and not (_beyond_chance(levels[chosen], excerpt.blocks) & ~excerpt.signed[columns[chosen]]).any():
         return None
     ends, columns, load = ends[chosen], columns[chosen], levels[chosen].sum(axis=0)
@@ -201,7 +207,7 @@ def _group(excerpt: Excerpt, guess: Mask, plainly: Mask, unrest: Floats | None) 
     score *= 1 if not ends.any() else 0.8 if ends.all() else 0.6
     if unrest is not None and np.median(unrest[:, swing].mean(axis=1) / (unrest.mean(axis=1) + 1e-9)) < 0.5:
         score *= 0.2
-    return _Group(columns, ends, load, float(score))
+    return _Group(columns, ends, load, float(score)) if score > _LEAST_SCORE else None
 
 
 def _beyond_chance(levels: Floats, blocks: int) -> Mask:
@@ -270,12 +276,14 @@ def _find_total(levels: Floats, spans: Floats, names: Sequence[str]) -> int | No
     whole, evenly = forces.sum(axis=0), levels.sum(axis=0)
     for at in sorted(range(len(names)), key=lambda at: (not says_total(names[at]), -spans[at])):
         rest = whole - forces[at]
+        if np.mean((rest > 0.3 * np.quantile(rest, 0.95)) & (levels[at] < 2 * _STILL)) > 0.04:
+            continue  # the sum of one zone rests while others carry load
         alike = max(_alike(forces[at], rest), _alike(forces[at], evenly - levels[at]))
         size = forces[at].std() / max(rest.std(), 1e-30)
         # The cells' sum, or the force in a unit of its own, or their mean.
         adds_up = len(names) > 2 and ((alike > 0.98 and size > 0.9) or (alike > 0.8 and size > 3))
         apart = len(names) > 3 and any(families) and (families[at] is None or families.count(families[at]) == 1)
-        if adds_up or (apart and alike > 0.99) or (says_total(names[at]) and alike > 0.7):
+        if adds_up or (apart and alike > 0.99) or (says_total(names[at]) and alike > 0.93):
             return at
     return None
 

@@ -192,6 +192,14 @@ def test_resistors_that_saturate_and_unload_slowly_are_all_taken(sign, numbered)
     assert [(track.columns, track.turned) for track in tracks] == [((1, 2, 3), ()), ((15, 16, 17), ())]
 
 
+def test_the_sum_of_a_zone_is_not_the_total():
+    frame = both_feet(count=6, extras=())
+    for side in "LR":
+        frame[f"{side}_front_sum"] = frame.filter(regex=f"{side}_P[3-6]").sum(axis=1)
+    for track in read_tracks(csv(frame), ReadOptions(), None).feet:
+        assert {"P1", "P6"} <= {name[2:] for name in frame.columns[list(track.columns)]}
+
+
 def test_a_dead_insole_is_named():
     with pytest.raises(RefusalError, match="No column of the right foot") as caught:
         read(csv(both_feet().assign(R_P1=5, R_P2=5, R_P3=5, R_P4=5).drop(columns=["R_kg", "R_kh"])))
