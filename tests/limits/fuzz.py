@@ -4,6 +4,7 @@ Given a finding's file in place of the folder, it runs that again.
 """
 
 import hashlib
+import resource
 import sys
 from pathlib import Path
 from random import Random
@@ -13,8 +14,15 @@ import atheris
 with atheris.instrument_imports(include=["gaitlens.reading", "gaitlens.ehr", "gaitlens.training.rule_files"]):
     from tests.limits import targets
 
-# The process grows by each input's size, inside atheris, which is why `make fuzz` starts it anew every minute.
-LIMITS = ["-timeout=30", "-rss_limit_mb=1500", "-max_len=65536", "-print_final_stats=1"]
+# Inside atheris the process grows with every input, which is why `make fuzz` starts it anew every minute.
+LIMITS = ["-timeout=30", "-rss_limit_mb=4000", "-max_len=65536", "-print_final_stats=1"]
+MOST_GROWTH_KB = 400 * 1024
+
+
+def run(data):
+    before_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    targets.run(data)
+    assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before_kb < MOST_GROWTH_KB
 
 
 def mutate(data, most_bytes, seed):
@@ -29,7 +37,7 @@ def main():
         corpus.mkdir(parents=True, exist_ok=True)
         for seed in (seed for name in targets.TARGETS for seed in targets.seeds(name)):
             (corpus / hashlib.sha1(seed).hexdigest()).write_bytes(seed)
-    atheris.Setup([sys.argv[0], *LIMITS, *sys.argv[1:]], targets.run, custom_mutator=mutate)
+    atheris.Setup([sys.argv[0], *LIMITS, *sys.argv[1:]], run, custom_mutator=mutate)
     atheris.Fuzz()
 
 

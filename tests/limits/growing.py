@@ -117,6 +117,10 @@ GROWING = {
     "wide.csv.gz": lambda: gzipped(b"", WIDE_ROW, 15),
     "wide_short_rows.csv.gz": lambda: gzipped(b"", WIDE_ROW * 20 + b"1\n" * 500),
     "wide_under_a_long_header.csv.gz": lambda: gzipped(b"a\n" * 120_000, WIDE_ROW, 4),
+    "wide_flags.csv.gz": lambda: gzipped(
+        b"", (b"0," * 1023 + b"0\n" + b"5," * 1023 + b"5\n") * 2 + WIDE_ROW.replace(b"1", b"0") * 9, 15
+    ),
+    "wide_cells.mat.gz": lambda: long_walk(8000, 100, 500),
     "one_line.csv.gz": lambda: gzipped(b"time,left,right\n" + b"0,0,1\n" * 9, "0,\N{FOOTPRINTS},".encode()),
     "utf16.csv.gz": lambda: gzipped("\N{FOOTPRINTS}".encode("utf-16"), "\N{EURO SIGN},0,1\n".encode("utf-16-le")),
     "twice_packed.zip": twice_packed,

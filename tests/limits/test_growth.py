@@ -106,3 +106,11 @@ def test_what_a_file_left_in_a_cycle_is_freed_once_the_process_has_grown():
         assert array() is None
     finally:
         gc.enable()
+
+
+def test_columns_of_two_values_are_not_each_held_against_all_others(monkeypatch):
+    calls, nansum = [], np.nansum
+    monkeypatch.setattr(np, "nansum", lambda *given, **more: calls.append(1) or nansum(*given, **more))
+    with pytest.raises(RefusalError):
+        read(((b"0," * 99 + b"0\n") * 9 + (b"5," * 99 + b"5\n") * 2) * 20)
+    assert 0 < len(calls) < 100 * 100

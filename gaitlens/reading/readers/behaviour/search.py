@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from gaitlens.reading.recording import FEET
 
 MOST_VALUES = 40_000_000  # 320 MB: an hour of 110 columns at 100 Hz
 _MOST_WORDED = 4
+_MOST_MARKS_TRIED = 8  # each is held against every other column
 _USUAL_RATE_HZ = 50
 _RATE_RANGE_HZ = (15, 12_000)
 
@@ -209,14 +211,13 @@ class Search:
     def _marks_of_turns(self, among: list[int]) -> tuple[str, str] | None:
         """Each foot's rows, as an option gives them, where a column of two numbers says whose a row is."""
         some = {i: self.values[i][:20_000].clip(-LARGEST_VALUE, LARGEST_VALUE) for i in among}
-        for column, marks in some.items():
-            kinds = np.unique(marks[:2000])
-            if (
-                len(kinds) != 2
-                or kinds[0] < 0
-                or np.count_nonzero(turns := marks[1:] != marks[:-1]) < 0.04 * len(marks)
-            ):
-                continue
+        two_valued = (
+            (column, marks, kinds, turns)
+            for column, marks in some.items()
+            if len(kinds := np.unique(marks[:2000])) == 2 and kinds[0] >= 0
+            if np.count_nonzero(turns := marks[1:] != marks[:-1]) >= 0.04 * len(marks)
+        )
+        for column, marks, kinds, turns in islice(two_valued, _MOST_MARKS_TRIED):
             # The other columns leap at each turn, and go on smoothly within one foot's rows.
             leaps = [
                 np.nansum(np.abs(np.diff(values))[turns]) / turns.mean()
