@@ -24,6 +24,8 @@ def is_gap(cell: Any) -> bool:
 
 def plain(cell: Any) -> Any:
     """Python's own type for one of numpy's, and None for any kind of missing value."""
+    if type(cell) in (float, str):  # nearly every cell, and far quicker
+        return cell if cell == cell else None
     return None if is_missing(cell) else cell.item() if isinstance(cell, np.generic) else cell
 
 

@@ -29,11 +29,12 @@ def rule_means(memberships: Iterable[Floats]) -> RuleMeans:
 
 def firing_shapley_values(membership: Floats, means: RuleMeans) -> Floats:
     """(rows, rules, 2): each condition's part in how far its rule's firing lies from the mean."""
-    usual = np.reshape(means.membership, membership.shape[1:])
-    neither = np.array(means.firing)[:, None]
-    both = membership.prod(axis=3, keepdims=True).mean(axis=1)
-    alone = (membership * usual[..., ::-1]).mean(axis=1)
-    values: Floats = ((alone - neither) + (both - alone[..., ::-1])) / 2
+    # (conditions, lower and upper, rows, rules), since numpy is slow along a short last axis.
+    first, second = np.ascontiguousarray(membership.transpose(3, 1, 0, 2))
+    usual_first, usual_second = np.transpose(means.membership, (2, 0, 1))[:, :, None]
+    together = (first * second).mean(axis=0) - means.firing
+    first_over_second = (first * usual_second - usual_first * second).mean(axis=0)
+    values: Floats = np.stack([together + first_over_second, together - first_over_second], axis=2) / 2
     return values
 
 

@@ -111,6 +111,7 @@ class TableModel:
     def explain(self, rows: Any, *, target: Category | None = None) -> Any:
         """One `shap.Explanation` of all rows, for shap's plots. It is of the class `target`, or else of the last."""
         import shap  # takes seconds, so serving never imports it
+        from slicer import Obj
 
         place, encoded = len(self.classes) - 1 if target is None else self._place(target), self.encode(rows)
         table = encoded.table
@@ -119,7 +120,12 @@ class TableModel:
         data = np.full(found.values.shape, np.nan, dtype=float if numbers else object)
         for name, column in encoded.cells.items():
             data[:, self.spec.features.index(name)] = column
-        return shap.Explanation(found.values, found.base, data, feature_names=list(self.spec.features))
+        explanation = shap.Explanation(found.values, found.base, feature_names=list(self.spec.features))
+        # To learn its dimensions, shap would visit each cell of an array of objects, which takes longer than all else.
+        shaped = Obj(found.values)
+        shaped.o = data
+        explanation.data = shaped
+        return explanation
 
     def save_to_store(self, name: str) -> str:
         """Copy the model into the BentoML model store. The tag that it returns works wherever the file does."""
@@ -157,7 +163,7 @@ class TableModel:
         for start in range(0, len(targets), explainer.batch_rows):
             batch = slice(start, start + explainer.batch_rows)
             found = explainer.shapley(rows.table[batch], targets[batch], probabilities[batch])
-            cells = zip(*(map(plain, column[batch]) for column in rows.cells.values()), strict=True)
+            cells = zip(*(map(plain, column[batch].tolist()) for column in rows.cells.values()), strict=True)
             for index, rules in enumerate(explainer.rules(rows.table[batch], targets[batch])):
                 shap = TableShap(
                     explains=f"{explainer.scale} of {self.spec.classes[targets[start + index]]}",

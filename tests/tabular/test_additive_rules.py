@@ -117,6 +117,14 @@ def test_a_rows_rules_are_those_it_meets_and_add_up(model, served, target, sign)
             assert rule.contribution == pytest.approx(sign * points * (rule.firing_lower + rule.firing_upper) / 2)
 
 
+def test_an_explanation_with_text_slices_as_shaps_own(served):
+    found = served.explain(UNSEEN)
+    own = shap.Explanation(found.values, found.base_values, found.data, feature_names=found.feature_names)
+    assert found[1].data[[0, 4]].tolist() == [UNSEEN.age[1], UNSEEN.work[1]]
+    for part in (0, slice(2, 5), (slice(None), "age"), (slice(None), [0, 4])):
+        assert repr(found[part]) == repr(own[part])
+
+
 def test_warnings(served):
     row = {"age": 50, "glucose": 120, "bmi": None, "smoker": True, "work": None, "noise": 0}
     changes = [{}, {"work": "ship"}, {"glucose": 6.5}, {"age": None}, {"work": "N/A", "bmi": "?"}]
