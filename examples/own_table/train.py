@@ -1,14 +1,29 @@
-"""Fit short IT2-FNN rules on a table that has nothing to do with gait, export them and print them.
+"""Fit additive rules to a CSV as it comes, with its text and gaps; print them, score them and export them.
 
-Then run `gaitlens serve --model cancer.onnx`, or `gaitlens build --model cancer.onnx`.
+    python train.py patients.csv outcome
+
+The second argument is the column to predict. docs/plugin.md writes a made-up patients.csv.
+Then run `gaitlens serve --model patients.onnx`, or `gaitlens build --model patients.onnx`.
 """
 
-from sklearn.datasets import load_breast_cancer
+import argparse
+from pathlib import Path
 
-from gaitlens import TableModel, export_table_model
-from gaitlens.models import IT2FNNClassifier
+import pandas as pd
+from sklearn.model_selection import StratifiedKFold, cross_val_score
 
-cancer = load_breast_cancer(as_frame=True)
-model = IT2FNNClassifier(n_rules=6, max_conditions=3).fit(cancer.data, cancer.target_names[cancer.target])
-export_table_model(model, cancer.data, "cancer.onnx")
-print(TableModel("cancer.onnx"))
+from gaitlens import export_table_model
+from gaitlens.models import AdditiveIT2FNNClassifier
+
+parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+parser.add_argument("csv", type=Path)
+parser.add_argument("label")
+asked = parser.parse_args()
+
+X = pd.read_csv(asked.csv).dropna(subset=asked.label)
+y = X.pop(asked.label)
+model = AdditiveIT2FNNClassifier().fit(X, y)
+print(model)
+folds = StratifiedKFold(5, shuffle=True, random_state=0)
+print(f"AUC on held-out rows: {cross_val_score(model, X, y, cv=folds, scoring='roc_auc_ovr').mean():.3f}")
+export_table_model(model, X, f"{asked.csv.stem}.onnx")

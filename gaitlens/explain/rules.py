@@ -39,7 +39,8 @@ class Rule(Schema):
     share: float = Field(description="Its weight in the decision. The shares of all rules add up to 1.")
     contribution: float = Field(
         description="Its share times its conclusion. Above 0 it pushes toward parkinsonian, a later stage or, in "
-        "other tasks, the class chosen. The contributions of all rules add up to the model's uncalibrated score."
+        "other tasks, the class chosen. The contributions of all rules add up to the model's uncalibrated score. "
+        "Of an additive rule, it is the points that this row gets."
     )
     limited_by: Limit | None = left_out_if_none()
 

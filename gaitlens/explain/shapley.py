@@ -20,7 +20,7 @@ _FLOOR_LOG, _SAFE_LOG = -75.0, -57.0
 class Shap(Schema):
     """`base_value` plus the sum of `values` equals `output`."""
 
-    explains: str = Field(description="What `output` is: a probability or an expected stage.")
+    explains: str = Field(description="What `output` is: a probability, log-odds, a score or an expected stage.")
     base_value: float = Field(description="The mean output over the background.")
     output: float
     values: dict[str, float]

@@ -6,9 +6,8 @@ import shutil
 import subprocess
 import sys
 
-from sklearn.datasets import load_breast_cancer
-
 import gaitlens
+from tests.models.known_rules import patients
 from tests.support import BIN, ROOT, bentoml_serve, running_service, simulated
 
 
@@ -38,13 +37,12 @@ def test_a_bundle_is_served_by_its_tag(tmp_path):
 
 
 def test_a_model_of_ones_own_table_gives_its_reasons(tmp_path, monkeypatch):
+    table, labels = patients(400)
+    table.assign(outcome=labels).to_csv(tmp_path / "patients.csv", index=False)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["train.py", "patients.csv", "outcome"])
     runpy.run_path(ROOT / "examples" / "own_table" / "train.py")
-    model, cancer = gaitlens.TableModel("cancer.onnx"), load_breast_cancer()
-    for label, name in enumerate(cancer.target_names):
-        answer = model.predict(
-            dict(zip(cancer.feature_names, cancer.data[cancer.target == label].mean(axis=0), strict=True))
-        )
-        assert (answer.label, answer.shap_is_exact) == (name, True)
-        assert f"THEN {name}" in answer.rules[0].text
-        assert all(1 <= rule.text.count(" is ") <= 3 for rule in answer.rules)
+    row = {"age": 85, "glucose": 170, "bmi": None, "smoker": True, "work": "mine", "noise": 0}
+    answer = gaitlens.TableModel("patients.onnx").predict(row)
+    assert (answer.label, answer.shap_is_exact) == ("stroke", True)
+    assert any(rule.text.startswith("IF work is mine THEN +") for rule in answer.rules)
