@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint test-memory test-cluster test-install test-lowest test-container fuzz benchmark retrain
+.PHONY: demo test lint test-memory test-cluster test-install test-lowest test-container fuzz benchmark benchmark-tables retrain
 
 demo: $(VENV)/.installed
 	$(BIN)/gaitlens sample sample.txt
@@ -53,6 +53,10 @@ fuzz: $(VENV)/.installed-dev
 	for minute in $$(seq $(FUZZ_MINUTES)); do \
 		$(BIN)/python -m tests.limits.fuzz build/fuzz/corpus -max_total_time=60 -artifact_prefix=build/fuzz/ || exit; \
 	done
+
+benchmark-tables: $(VENV)/.installed
+	$(INSTALL) '.[benchmark]'
+	$(BIN)/python -m benchmarks.tables
 
 benchmark: $(VENV)/.installed-dev
 	$(INSTALL) '.[benchmark]'

@@ -11,11 +11,11 @@ import pyarrow as pa
 
 from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
+from gaitlens.table_cells import GAP_MARKS
 from gaitlens.reading.containers.grid import MOST_WORDS, Words
 
 Kind = Literal["blank", "number", "clock", "text"]
 
-_MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "nat", "-", "--", "?"})
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _NUMBER = re.compile(rf"[-+\u2212]?(?:[.,]\d+|\d+(?:[.,{_SPACES}]\d{{3}}(?!\d))*(?:[.,]\d*)?)(?:[eE][-+]?\d+)?", re.A)
 _GROUPED = {
@@ -33,7 +33,7 @@ def kind_of(cell: str) -> Kind:
         return "text"
     if (cell.replace(".", "", 1).isdigit() and cell.isascii()) or _NUMBER.fullmatch(cell):  # the first is quicker
         return "number"
-    if cell.lower() in _MISSING:
+    if cell.lower() in GAP_MARKS:
         return "blank"
     return "clock" if _WHOLE_CLOCK.fullmatch(cell) else "text"
 
@@ -61,7 +61,7 @@ def to_number(cell: str, decimal: str) -> float:
             return float(cell.replace(decimal, "."))
         except ValueError:
             cell = cell.strip()
-    if cell.lower() in _MISSING:
+    if cell.lower() in GAP_MARKS:
         return math.nan
     if "\u2212" in cell:
         return to_number(cell.replace("\u2212", "-"), decimal)
