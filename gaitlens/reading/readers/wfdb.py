@@ -5,9 +5,9 @@ The wfdb package reads only from paths and URLs, and an upload must stay in memo
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def is_header(content: bytes) -> bool:
     if len(content) > MOST_HEADER_BYTES or not content.strip():
         return False
     try:
-        lines = _lines(content[:8192])
+        lines = list(islice(_lines(content[:8192]), 2))
     except RefusalError:
         return False
     record = _RECORD.fullmatch(lines[0]) if len(lines) > 1 else None
@@ -98,13 +98,13 @@ def signal_files(header: bytes) -> list[str]:
         return []
 
 
-def _lines(header: bytes) -> list[str]:
+def _lines(header: bytes) -> Iterator[str]:
     lines = (decode(line).strip()[:500] for line in to_ascii_compatible(header).splitlines())
-    return [line for line in lines if line and not line.startswith("#")]
+    return (line for line in lines if line and not line.startswith("#"))
 
 
 def _parse(header: bytes) -> tuple[float, int, list[_Signal]]:
-    lines = _lines(header) or [""]
+    lines = list(_lines(header)) or [""]
     record = _RECORD.fullmatch(lines[0])
     if record and record["segments"]:
         raise _unsupported("is in several segments")
