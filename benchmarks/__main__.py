@@ -7,14 +7,14 @@ from gaitlens.threads import use_one_thread
 
 use_one_thread()
 
-from benchmarks import cards, in_process, inputs, processes  # noqa: E402
+from benchmarks import allocator, cards, in_process, inputs, processes  # noqa: E402
 
 
 def main() -> None:
     print("Training both forms of the models, unless an earlier run did. Then about four minutes.", file=sys.stderr)
     (source, walk), models = inputs.timed_walk(), inputs.trained_models()
     with processes.on_cores(processes.CORES[:1]):
-        ms = in_process.measure(walk, models)
+        ms = in_process.measure(walk, models) | allocator.times_ms(walk)
     answers, loads, resident_mb = {}, {}, {}
     for name in ("GaitLens", "Stock"):
         with processes.serving(name, GAITLENS_BUNDLE=models / "bundle", BENCHMARK_MODELS=models) as service:
@@ -49,6 +49,9 @@ def main() -> None:
         row("Exact SHAP for IT2-FNN, against `shap.ExactExplainer`", "shap", "stock shap", faster=True),
         row("`explain=standard`, against `none`", "standard", "none"),
         row("`explain=full`, against `standard`", "full", "standard"),
+        row(
+            "One force a foot, against returning memory after each walk", "memory kept", "memory returned", faster=True
+        ),
         row("The page's answer, against `/v1/assess`", "/page/view", "/v1/assess"),
         row("`assess --report`, against `assess`, as whole commands", "assess --report", "assess"),
         row("A CDS card behind eight `explain=full` clients, against idle", "card loaded", "card idle"),

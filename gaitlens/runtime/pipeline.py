@@ -51,8 +51,17 @@ def check_request(explain: Explain, pretest_probability: float | None) -> None:
         raise RefusalError("bad_option", "The pre-test probability must lie between 0 and 1, such as 0.1 for 10%.")
 
 
+def keep_memory_between_walks() -> None:
+    """glibc keeps twice the largest block that it has freed. With less, each walk pays for a thousand fresh pages.
+
+    It earns its place only while its row in `make benchmark` shows 5%.
+    """
+    np.empty(8 * 2**20, np.uint8)
+
+
 class Pipeline:
     def __init__(self, bundle: Bundle) -> None:
+        keep_memory_between_walks()
         self.bundle = bundle
         self.manifest = bundle.manifest
         self.devices = known_devices(self.manifest)
