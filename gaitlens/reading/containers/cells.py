@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from gaitlens.arrays import Floats, Ints
 from gaitlens.errors import RefusalError
-from gaitlens.table_cells import GAP_MARKS
 from gaitlens.reading.containers.grid import MOST_WORDS, Words
+from gaitlens.table_cells import GAP_MARKS
 
 Kind = Literal["blank", "number", "clock", "text"]
 
