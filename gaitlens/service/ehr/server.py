@@ -24,13 +24,17 @@ class FhirServer:
         base = parse_base(named or "")
         self._base = base if base and any(is_under(base, each) for each in settings.fhir_servers) else None
         self.fetcher, self._settings, self._token = fetcher, settings, token
+        self._is_named = bool(named)
 
     @property
     def is_listed(self) -> bool:
         return self._base is not None
 
     def refuse_unlisted(self, code: str, lacking: str) -> RefusalError:
-        why = "fhirServer is not listed in" if self._settings.fhir_servers else "Nothing is fetched without"
+        if not self._settings.fhir_servers:
+            why = "Nothing is fetched without"
+        else:
+            why = "fhirServer is not listed in" if self._is_named else "Or send a fhirServer that is listed in"
         return RefusalError(code, f"{lacking} {why} the operator's setting GAITLENS_FHIR_SERVERS.", 412)
 
     async def get(self, link: str, beside: httpx.URL | str = "", accept: str = FHIR_JSON) -> Reply:
@@ -44,9 +48,12 @@ class FhirServer:
     def require_content(self, reply: Reply) -> Reply:
         if reply.status == 200:
             return reply
-        cure = ". Check the token's scopes" if self._token else ". Send fhirAuthorization, with scopes to read it"
         if self._is_stored(reply.url, self._settings.file_servers):
             cure = ". The file server's link may have expired"
+        elif not self._token:
+            cure = ". Send fhirAuthorization, with scopes to read it"
+        else:
+            cure = f". Check the token's {'expiry, audience and ' if reply.status == 401 else ''}scopes"
         raise unavailable(f"it answered with status {reply.status}{cure if reply.status in (401, 403) else ''}")
 
     async def _follow(self, link: str, beside: httpx.URL | str, accept: str, stores: Sequence[httpx.URL]) -> Reply:

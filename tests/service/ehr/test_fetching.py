@@ -104,11 +104,18 @@ def test_what_was_prefetched_is_not_fetched_again(fetching, ehr):
 
 
 def test_an_unlisted_server_is_never_called(fetching, service, ehr, mocks):
-    for base in (mocks[2].base, f"{ehr.base}2", ehr.origin, f"{ehr.base}/../other", "", "not a URL"):
+    for base in (mocks[2].base, f"{ehr.base}2", ehr.origin, f"{ehr.base}/../other", "not a URL"):
         assert "not listed" in why_refused(fire(fetching, base))
         assert "not listed" in why_refused(fire(fetching, base, linked(f"{ehr.base}/Binary/1")))
     for prefetched in ([], [linked("Binary/1")]):
         assert "Nothing is fetched" in why_refused(fire(service, ehr.base, *prefetched))
+    assert ehr.connections == 0
+
+
+@pytest.mark.parametrize("base", [None, ""])
+def test_a_hook_that_names_no_server_is_told_to_send_one(fetching, ehr, base):
+    for prefetched in ([], [linked(f"{ehr.base}/Binary/1")]):
+        assert "Or send a fhirServer" in why_refused(fire(fetching, base, *prefetched))
     assert ehr.connections == 0
 
 
@@ -156,6 +163,7 @@ BAD_REPLIES = {
     "redirect loop": (redirect("1"), "redirected more than"),
     "redirect to nonsense": (lambda handler: redirect(f"{handler.server.origin}x")(handler), "not a valid URL"),
     "forbidden": (lambda handler: handler.start(403), "scopes"),
+    "expired token": (lambda handler: handler.start(401), "expiry"),
     "login page": (web_page, "web page"),
     "no data": ({"resourceType": "Binary", "contentType": "text/plain"}, "not a Binary with the data"),
     "not base64": ({"resourceType": "Binary", "data": "@@"}, "not a Binary with the data"),
