@@ -130,6 +130,14 @@ def test_a_column_that_may_be_an_id_or_may_hold_numbers_is_used_with_a_warning()
         AdditiveIT2FNNClassifier(2).fit(TABLE.assign(age=[50, 60, ">89", *TABLE.age[3:]]), LABELS)
 
 
+def test_categories_that_differ_only_in_case_stay_apart_with_a_warning():
+    mixed = TABLE.assign(work=TABLE.work.replace("farm", "Mine"))
+    with pytest.warns(UserWarning, match="work has values that differ only in case"):
+        fitted = AdditiveIT2FNNClassifier(6).fit(mixed, LABELS)
+    assert "work is mine" in str(fitted)
+    assert str(quietly(mixed.astype({"work": "category"}))) == str(fitted)
+
+
 def test_ordinary_columns_get_no_warning_and_idle_ones_no_rule():
     odd = TABLE.assign(lipid=TABLE.age, constant=3, word="same", empty=np.nan, blank=None)
     assert not re.search("constant|word|empty|blank", str(quietly(odd)))

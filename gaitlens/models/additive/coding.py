@@ -19,7 +19,8 @@ _ID_NAME = re.compile(r"(?i:(?:^|[\W_])id)$|[a-z]I[Dd]$|^(?i:id[\W_])|^Unnamed: 
 _DAY = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}"
 _DATE = re.compile(rf"(?:{_DAY})(?:[ T]\d\d?:\d\d.*)?")
 _DATE_NOTE = "holds dates or times, and is left out. Turn it into a number, such as an age or the days since an event."
-_ID_NOTE = "looks like an id, and is left out. If it is a measure, rename it or give it as plain numbers."
+_ID_NOTE = "looks like an id, and is left out. If it is a measure, {}."
+_CASE_NOTE = "has values that differ only in case, and each is a category. If they mean the same, use .str.lower()."
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,11 @@ def choose_coding(name: str, column: Any, rows: Ints, weights: Floats) -> tuple[
         note = f"holds numbers but also text, first in row {row}, so it is read as categories. Make the text a gap."
         return Coding("category", categories), note
     if many and all(map(is_gap, categories)):
-        return Coding("left out"), _ID_NOTE
-    return Coding("category", categories), None
+        return Coding("left out"), _ID_NOTE.format("give it as plain numbers")
+    # They are not merged, since case can matter, as in the genotypes Aa and aa.
+    words = [word for word in counts if not is_gap(word)]
+    mixed_case = not declared and len({word.casefold() for word in words}) < len(words)
+    return Coding("category", categories), _CASE_NOTE if mixed_case else None
 
 
 def _of_numbers(name: str, distinct: Floats, count: int) -> tuple[Coding, str | None]:
@@ -76,7 +80,7 @@ def _of_numbers(name: str, distinct: Floats, count: int) -> tuple[Coding, str | 
         return Coding("flag"), None
     if len(distinct) > _FEW_VALUES and (distinct == distinct.round()).all():
         if _ID_NAME.search(name):
-            return Coding("left out"), _ID_NOTE
+            return Coding("left out"), _ID_NOTE.format("rename it")
         # It could as well be a year, so it stays. A fold of numbered rows has holes.
         if len(distinct) == count and np.ptp(distinct) < 2 * count:
             return Coding("number"), "has another whole number in every row, like an id. If it is one, drop it."
