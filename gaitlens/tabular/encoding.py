@@ -57,6 +57,24 @@ def columns_of(spec: TableSpec, rows: Any) -> Columns:
     return dict(zip(needed, table.T, strict=True))
 
 
+def unread_columns(spec: TableSpec, rows: Any) -> Columns:
+    """Those of a frame's or an array's columns that the model knows but does not read, to show beside the others."""
+    if (labels := labels_of(rows)) is not None:
+        given = {str(label): label for label in labels if labels.count(label) == 1}
+        found = {name: np.asarray(rows[given[name]]) for name in spec.features if name in given}
+    elif isinstance(rows, np.ndarray) and rows.shape[1:] == (len(spec.features),):
+        found = dict(zip(spec.features, rows.T, strict=True))
+    else:
+        return {}
+    needed = spec.needed
+    # Among objects, numpy's dates would turn into counts of nanoseconds.
+    return {
+        name: each.astype(str) if each.dtype.kind in "mM" else each
+        for name, each in found.items()
+        if name not in needed
+    }
+
+
 def _labelled(spec: TableSpec, row: Any) -> tuple[Any, list[Any], bool]:
     """A row that its labels index, those labels, and whether their order can mean anything."""
     if set(getattr(row, "_fields", ())) & set(spec.features) and not any(name[0] == "_" for name in row._fields):

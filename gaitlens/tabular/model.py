@@ -17,7 +17,7 @@ from gaitlens.explain.shapley import Shap
 from gaitlens.onnx_graph import OnnxGraph
 from gaitlens.schema import Explain, Note, Schema
 from gaitlens.table_cells import plain
-from gaitlens.tabular.encoding import Encoded, columns_of, encode, is_one_row
+from gaitlens.tabular.encoding import Encoded, columns_of, encode, is_one_row, unread_columns
 from gaitlens.tabular.explainers import open_explainer
 from gaitlens.tabular.spec import FORMAT_VERSION, METADATA_KEY, Category, Cell, TableSpec
 from gaitlens.tabular.store import locate, save_in_store
@@ -116,9 +116,10 @@ class TableModel:
         place, encoded = len(self.classes) - 1 if target is None else self._place(target), self.encode(rows)
         table = encoded.table
         found = self._explainer.shapley(table, np.full(len(table), place), self._probabilities(table))
-        numbers = all(column.dtype.kind in "fiub" for column in encoded.cells.values())
+        cells = unread_columns(self.spec, rows) | encoded.cells
+        numbers = all(column.dtype.kind in "fiub" for column in cells.values())
         data = np.full(found.values.shape, np.nan, dtype=float if numbers else object)
-        for name, column in encoded.cells.items():
+        for name, column in cells.items():
             data[:, self.spec.features.index(name)] = column
         explanation = shap.Explanation(found.values, found.base, feature_names=list(self.spec.features))
         # To learn its dimensions, shap would visit each cell of an array of objects, which takes longer than all else.

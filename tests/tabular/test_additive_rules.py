@@ -125,6 +125,16 @@ def test_an_explanation_with_text_slices_as_shaps_own(served):
         assert repr(found[part]) == repr(own[part])
 
 
+def test_an_explanation_shows_the_columns_that_no_rule_reads(tmp_path):
+    served = exported(rules(1).fit(TABLE, LABELS), tmp_path)
+    assert "noise" not in served.spec.needed
+    for rows in (UNSEEN, UNSEEN.to_numpy(), pa.Table.from_pandas(UNSEEN)):
+        assert served.explain(rows)[:, "noise"].data.tolist() == UNSEEN.noise.tolist()
+    assert pd.isna(served.explain(UNSEEN.drop(columns="noise"))[:, "noise"].data).all()
+    dated = served.explain(UNSEEN.assign(noise=pd.Timestamp("2020-01-02")))
+    assert dated[0, "noise"].data.startswith("2020-01-02")
+
+
 def test_warnings(served):
     row = {"age": 50, "glucose": 120, "bmi": None, "smoker": True, "work": None, "noise": 0}
     changes = [{}, {"work": "ship"}, {"glucose": 6.5}, {"age": None}, {"work": "N/A", "bmi": "?"}]
