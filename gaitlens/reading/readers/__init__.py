@@ -3,6 +3,8 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
 from typing import Protocol
 
 from gaitlens.errors import RefusalError
@@ -23,6 +25,7 @@ from gaitlens.reading.recording import (
     Remark,
     assemble,
 )
+from gaitlens.reading.sides import pair_names
 
 __all__ = ["Read", "Source", "read"]
 
@@ -113,7 +116,22 @@ def _read_pair(
             raise refusal.about(f"The {FEET[foot]} foot's file") from None
         names.append(name)
         feet.append(track)
-    return files, names[0] if names[0] == names[1] else "table", *one_foot.pair_up(feet, options.sample_rate_hz)
+    feet, remarks = one_foot.pair_up(feet, options.sample_rate_hz)
+    return files, names[0] if names[0] == names[1] else "table", feet, remarks + _note_swapped(*sources)
+
+
+def _note_swapped(left: Source, right: Source) -> tuple[Remark, ...]:
+    """No refusal, since the insoles may have been worn on the wrong feet."""
+    if not (isinstance(left, str | PathLike) and isinstance(right, str | PathLike)):
+        return ()
+    names = [str(Path(each).absolute()) for each in (left, right)]
+    if next(pair_names(names)).right != names[0]:
+        return ()
+    message = (
+        "The first file is taken as the left foot's, but its name says right and the other's says left. "
+        "If the names are true, swap the two files."
+    )
+    return (Remark("sides_assumed", message),)
 
 
 def _read_foot(file: Opened, foot: int, options: ReadOptions) -> tuple[str, Track]:

@@ -72,7 +72,8 @@ def pair_up(feet: list[Track], stated_rate_hz: float | None) -> tuple[list[Track
         raise RefusalError(
             "bad_time",
             "The times of the two files do not overlap. Check that they are the same walk, and export both feet on "
-            "one clock.",
+            "one clock. If each insole counts from its own power-on and both began recording together, subtract each "
+            "file's first time from its times, and give --align-feet.",
         )
     if max(np.ptp(starts_s), np.ptp(ends_s)) <= _MOST_APART_S:
         counted = stated_rate_hz and all(

@@ -74,7 +74,7 @@ def test_files_that_start_apart_are_joined_by_their_times():
     found = read(csv(left), right_file=csv(right[250:]))
     assert_is_the_walk(found, 250)
     assert [remark.code for remark in found.remarks] == ["files_differ"]
-    with pytest.raises(RefusalError, match="do not overlap"):
+    with pytest.raises(RefusalError, match=r"do not overlap.*own power-on.*--align-feet"):
         read(csv(left[:900]), right_file=csv(right[1000:]))
 
 
@@ -100,3 +100,21 @@ def test_one_foot_alone_is_told_of_the_second_file(write):
     with pytest.raises(RefusalError, match="--right-file") as caught:
         read(write("left"))
     assert caught.value.code == "missing_foot"
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "warned"),
+    [
+        ("01_R.csv", "01_L.csv", True),
+        ("right/01.csv", "left/01.csv", True),
+        ("01_L.csv", "01_R.csv", False),
+        ("wright.csv", "b.csv", False),
+    ],
+)
+def test_files_given_against_their_names_are_read_as_given_with_a_warning(tmp_path, first, second, warned):
+    for name, foot in ((first, "left"), (second, "right")):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(WRITERS["any name"](foot))
+    found = read(tmp_path / first, right_file=str(tmp_path / second))
+    assert_is_the_walk(found)
+    assert [remark.code for remark in found.remarks] == ["sides_assumed"] * warned
