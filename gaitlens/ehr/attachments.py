@@ -11,6 +11,7 @@ from gaitlens.ehr.resources import Attachment, Binary, DocumentReference, refuse
 from gaitlens.errors import RefusalError
 from gaitlens.reading.containers.unpack import unpack
 from gaitlens.reading.recording import FEET
+from gaitlens.reading.sides import pair_names
 from gaitlens.runtime.asking import check
 
 # EHRs file a printable rendering beside the data.
@@ -28,6 +29,9 @@ def chosen_attachments(document: DocumentReference) -> list[Attachment]:
     by_foot = {_foot(each): each for each in files}
     if len(files) == 2 and set(by_foot) == set(FEET):
         return [by_foot[foot] for foot in FEET]
+    by_title = {each.title: each for each in files}
+    if len(files) == 2 and (pair := next(pair_names(by_title))).right:
+        return [by_title[pair.name], by_title[pair.right]]
     files = [each for each in files if each.data] or files
     if len(files) != 1:
         message = "Attach one file, or two whose titles say left and right. Send a WFDB record as one zip of its files."
