@@ -205,6 +205,7 @@ class DeviceCalibration(Schema):
     controls: int
     promise: str
     read_options: KeptOptions = Field({}, description="How the controls were read, and so how its files are.")
+    pair_feet: bool = Field(False, description="Whether the controls' files were paired by name, and so a batch's are.")
 
     @field_validator("read_options")
     @classmethod

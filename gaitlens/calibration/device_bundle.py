@@ -55,10 +55,11 @@ def calibrate(
     subjects: Sequence[str] = (),
     options: ReadOptions | None = None,
     repeats: Sequence[noise_fitting.Pair] = (),
+    pair_feet: bool = False,
 ) -> Calibrated:
     """`controls` has one walk a person, and `repeats` two of those who walked twice.
 
-    `subjects` are codes to record beside the parent's; `options` read the walks.
+    `subjects` are codes to record beside the parent's; `options` and `pair_feet` read the walks.
     """
     manifest = parent.manifest
     _require_usable(parent, controls, [second for _, second in repeats])
@@ -85,6 +86,7 @@ def calibrate(
             controls=len(controls),
             promise=_promise(len(controls)),
             read_options=worth_keeping(options or ReadOptions()),
+            pair_feet=pair_feet,
         ),
         "training": manifest.training.model_copy(update=training),
         "layouts": layouts,
@@ -111,7 +113,8 @@ def _require_usable(parent: Pipeline, controls: Sequence[Example], second_walks:
         raise RefusalError(
             "too_few_people",
             f"{len(controls)} healthy people have a usable walk, and at least {LEAST_CONTROLS} are needed: fewer "
-            "cannot show what nine healthy walkers in ten look like. Record more people.",
+            "cannot show what nine healthy walkers in ten look like. Mend any walks that were left out, or record more "
+            "people.",
         )
     slowest, *_, fastest = sorted((*controls, *second_walks), key=lambda each: each.recording.sample_rate_hz)
     if not measure_alike(slowest.recording.sample_rate_hz, fastest.recording.sample_rate_hz):

@@ -12,7 +12,6 @@ from gaitlens.cli.options import (
     AsJson,
     BundleFlag,
     ExplainFlag,
-    PairFeet,
     Pretest,
     Workers,
     console,
@@ -45,7 +44,13 @@ def batch(
         bool, typer.Option("--features", help="Add a column for each of the models' features.")
     ] = False,
     details: Annotated[bool, typer.Option("--details", help="Add each whole assessment, as JSON.")] = False,
-    pair_feet: PairFeet = False,
+    pair_feet: Annotated[
+        bool | None,
+        typer.Option(
+            "--pair-feet/--no-pair-feet",
+            help="Join files whose names differ only by left and right, or L and R. Else as the bundle was calibrated.",
+        ),
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     wait_for_workers: WaitForWorkers = WAIT_FOR_WORKERS_S,
@@ -71,6 +76,8 @@ def batch(
     version, sha256 = loaded.id.version, loaded.id.sha256
     job = Job(version, sha256, options, explain, pretest_probability, details, features, probability_scale)
     trained_on = loaded.manifest.training.subjects
+    if pair_feet is None:
+        pair_feet = bool(loaded.manifest.calibration and loaded.manifest.calibration.pair_feet)
     check, owners, feet = None, None, []
     if labels:
         listing = Listing.at(place_of(labels), "cohort list")

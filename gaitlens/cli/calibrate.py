@@ -1,6 +1,7 @@
 """`gaitlens calibrate`."""
 
 import shlex
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -77,7 +78,9 @@ def calibrate(
     # A person's first usable walk stands for them.
     first = list({each.person.id.casefold(): each for each in reversed(examples)}.values())[::-1]
     controls = [each for each in first if not each.person.patient]
-    calibrated = device_bundle.calibrate(parent, controls, device, subjects, options, repeated_walks(examples))
+    calibrated = device_bundle.calibrate(
+        parent, controls, device, subjects, options, repeated_walks(examples), pair_feet
+    )
     report = report_on(calibrated, controls, [each for each in first if each.person.patient])
     calibrated.bundle.save(out)
     show(report, as_json, _print_report)
@@ -100,6 +103,7 @@ def _gather(
         yield from listed
     # All at once, since a walk's two files may come from two folders.
     items = find_items([given for given in sources if given not in lists], pair_feet=pair_feet)
+    left_out = defaultdict[str, list[str]](list)
     for item in sorted({(item.path, item.member): item for item in items}.values(), key=lambda item: item.name):
         try:
             yield LabelledWalk(item.name, Person(item.name, patient), item.fetch().read(options), scored=True)
@@ -109,7 +113,10 @@ def _gather(
                 raise RefusalError("bad_cohort", message) from None
             if item.stamp == "missing":
                 raise refusal.about(item.name) from None
-            errors.print(f"{item.name} is left out. {refusal.message}")
+            left_out[refusal.message].append(item.name)
+    # A device's files mostly fail alike, so each cause is told once.
+    for cause, names in left_out.items():
+        errors.print(f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} left out. {cause}")
 
 
 def _print_report(report: "CalibrationReport") -> None:
@@ -120,6 +127,8 @@ def _print_report(report: "CalibrationReport") -> None:
     if report.read_options:
         kept = ", ".join(f"{name}={value}" for name, value in report.read_options.items())
         console.print(f"The bundle reads this device's files as it read these, with no flag: {kept}.")
+    if report.pair_feet:
+        console.print("With this bundle, `gaitlens batch` pairs left and right files by name, with no flag.")
     console.print(
         report.age_advice + _ages(" They are", report.control_ages) + _ages(" The patients are", report.patient_ages)
     )
