@@ -93,11 +93,17 @@ class TextGrid:
             try:
                 row = self._parse(cells, numbers, needed)
             except ValueError as error:
-                faults.append(f"Line {number} {error}.")
+                of_words = not any(cell[:1].isdigit() or kind_of(cell) == "number" for cell in cells)
+                cure = (
+                    "It is no sample, so delete it"
+                    if of_words
+                    else "Mend that line, or name the decimal mark (--decimal)"
+                )
+                faults.append(f"Line {number} {error}. {cure}.")
                 row = None
             # A few lines of words after the last sample are a footer. Among the samples they are a fault.
             if faults and (row is not None or not rows or len(faults) > _MOST_FOOTER_LINES):
-                raise RefusalError("bad_value", f"{faults[0]} Mend that line, or name the decimal mark (--decimal).")
+                raise RefusalError("bad_value", faults[0])
             if row is not None:
                 values.extend(row)
                 rows += 1
