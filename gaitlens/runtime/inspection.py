@@ -14,14 +14,15 @@ from gaitlens.errors import RefusalError
 from gaitlens.explain.wording import NOTICE
 from gaitlens.reading.containers import Grid
 from gaitlens.reading.options import KeptOptions, ReadOptions
-from gaitlens.reading.readers import Source, Tracks, plate_exports, read_tracks, to_recording
+from gaitlens.reading.readers import Source, Tracks, read_tracks, to_recording
 from gaitlens.reading.readers.behaviour.glimpse import Glimpse, take_glimpse
 from gaitlens.reading.readers.behaviour.names import column_names
 from gaitlens.reading.readers.columns import is_time_name
 from gaitlens.reading.readers.feet import BOTH, ColumnTrack, TwoReadingsError
+from gaitlens.reading.readers.force_plates import plate_exports
+from gaitlens.reading.readers.force_plates.plate_names import plate_channel
 from gaitlens.reading.readers.one_foot import read_foot
 from gaitlens.reading.readers.opening import open_source
-from gaitlens.reading.readers.plate_names import plate_channel
 from gaitlens.reading.recording import FEET, Recording, Remark
 from gaitlens.runtime.results import RecordingInfo
 from gaitlens.schema import Note, Schema

@@ -12,10 +12,12 @@ from gaitlens.reading.containers import Grid
 from gaitlens.reading.devices import PHYSIONET
 from gaitlens.reading.mending.clocks import Track
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import loadsol, moticon, one_foot, pedar, plain, plate_exports
+from gaitlens.reading.readers import one_foot, plain
 from gaitlens.reading.readers.feet import note_turned
+from gaitlens.reading.readers.force_plates import plate_exports
+from gaitlens.reading.readers.force_plates.plates import plates_to_feet
 from gaitlens.reading.readers.opening import Opened, Source, open_source
-from gaitlens.reading.readers.plates import plates_to_feet
+from gaitlens.reading.readers.vendors import loadsol, moticon, pedar
 from gaitlens.reading.recording import (
     FEET,
     SENSORS_PER_FOOT,

@@ -15,8 +15,8 @@ from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers.behaviour.names import column_names, family_of, says_force
 from gaitlens.reading.readers.behaviour.search import Search, no_force
 from gaitlens.reading.readers.feet import add_up, files_swapped, read_columns
+from gaitlens.reading.readers.force_plates.plates import Plate, walked_on
 from gaitlens.reading.readers.plain import FILLER, force_channel, rises
-from gaitlens.reading.readers.plates import Plate, walked_on
 from gaitlens.reading.readers.told import named_time, read_as_told
 from gaitlens.reading.recording import FEET, SENSORS_PER_FOOT, Remark
 

@@ -10,9 +10,10 @@ from gaitlens.reading.containers import Grid, open_grid
 from gaitlens.reading.containers.binary.c3d import is_c3d
 from gaitlens.reading.containers.unpack import is_zip, load, room_for, unpack
 from gaitlens.reading.options import ReadOptions
-from gaitlens.reading.readers import plate_exports, wfdb, wfdb_files
-from gaitlens.reading.readers.c3d_files import Capture, no_plates
-from gaitlens.reading.readers.plates import Laboratory, Plate
+from gaitlens.reading.readers import wfdb, wfdb_files
+from gaitlens.reading.readers.force_plates import plate_exports
+from gaitlens.reading.readers.force_plates.c3d_files import Capture, no_plates
+from gaitlens.reading.readers.force_plates.plates import Laboratory, Plate
 
 Source = bytes | str | os.PathLike[str]
 

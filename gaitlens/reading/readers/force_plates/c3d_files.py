@@ -10,7 +10,7 @@ from gaitlens.errors import RefusalError
 from gaitlens.reading.containers.binary.c3d import C3dFile
 from gaitlens.reading.containers.grid import MOST_COLUMNS, bare_name, require_room
 from gaitlens.reading.containers.memory import NumbersOnly
-from gaitlens.reading.readers.plates import Laboratory, Plate
+from gaitlens.reading.readers.force_plates.plates import Laboratory, Plate
 
 _MOST_PLATES = 32
 _MOST_FOOT_MARKERS = 32

@@ -10,8 +10,8 @@ from gaitlens.reading.containers import Grid
 from gaitlens.reading.containers.grid import bare_name
 from gaitlens.reading.options import ReadOptions
 from gaitlens.reading.readers.columns import find_time, read_timed
-from gaitlens.reading.readers.plate_names import plate_channel
-from gaitlens.reading.readers.plates import Plate
+from gaitlens.reading.readers.force_plates.plate_names import plate_channel
+from gaitlens.reading.readers.force_plates.plates import Plate
 
 # A plate's (number, foot, repeat of the same names) -> (quantity, axis) -> column.
 Columns = dict[tuple[int | None, int | None, int], dict[tuple[str, str], int]]

@@ -1,0 +1,1 @@
+"""Force plates, in C3D files and text exports -> feet."""
