@@ -1,4 +1,4 @@
-"""What the two fuzzy estimators share: checking a table and weighting its rows."""
+"""What the fuzzy estimators share: checking a table and weighting its rows."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,1 +1,1 @@
-"""Runs a bundle on a recording: the one pipeline, what may be asked of it, and its result types."""
+"""What every door asks about a recording, from its reading to its progress: the one pipeline, and its results."""

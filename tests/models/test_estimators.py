@@ -38,7 +38,7 @@ def test_they_learn_other_tables(model, load):
 )
 def test_the_default_settings_reach_their_accuracy(load, least_accuracies):
     table, labels = load(return_X_y=True)
-    # In a small table one row is half a point, so the folds are dealt five times, as in docs/python.md.
+    # In a small table one row is half a point, so the folds are dealt five times, as in docs/plugin.md.
     dealings = [StratifiedKFold(5, shuffle=True, random_state=seed) for seed in range(5 if len(table) < 1000 else 1)]
     for model, least in zip(VARIANTS[:2], least_accuracies, strict=True):
         assert np.mean([cross_val_score(model, table, labels, cv=folds) for folds in dealings]) >= least
