@@ -18,9 +18,9 @@ def test_outlines_marks_and_ticks_share_one_scale():
     plot.boxes([10, 15], [12.5, 20], 0, [0.5, 2], INK)
     plot.mark(12.5, 0.5, "dot", INK)
     plot.x_axis(ticks={12.5: "here"})
-    plot, mark = parsed(plot).findall("svg")
-    assert plot.get("viewBox") == "0 0 4000 4000"
-    assert plot.find("path").get("d") == "M0 4000H1000V3000H0zM2000 4000H4000V0H2000z"
+    inner, mark = parsed(plot).findall("svg")
+    assert inner.get("viewBox") == "0 0 4000 4000"
+    assert inner.find("path").get("d") == "M0 4000H1000V3000H0zM2000 4000H4000V0H2000z"
     assert (mark.get("x"), float(mark.get("y"))) == ("25.00%", 85)
     assert parsed(plot).find("text").get("x") == "25.00%"
 
