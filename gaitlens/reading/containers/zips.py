@@ -44,7 +44,9 @@ class Archive:
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else source)
         except _FAULTS:
-            raise RefusalError("truncated", "The zip is cut short or damaged. Copy or zip it again.", 400) from None
+            raise RefusalError(
+                "truncated", "The zip or workbook is cut short or damaged. Copy or save it again.", 400
+            ) from None
         self.namelist, self.infolist, self.getinfo = self._zip.namelist, self._zip.infolist, self._zip.getinfo
         self.close = self._zip.close
 
