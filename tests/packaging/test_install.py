@@ -107,18 +107,19 @@ def test_a_git_url_installs_too(installed, patient_file):
 
 
 def test_the_manuals_table_goes_from_a_frame_to_a_served_bento(installed, serving, tmp_path):
-    manual = (ROOT / "docs" / "python.md").read_text().partition("## From a DataFrame to a bento")[2]
-    export, commands, call = re.findall(r"```\w+\n(.*?)```", manual, re.DOTALL)[:3]
+    manual = (ROOT / "docs" / "plugin.md").read_text().partition("## From a CSV to a bento")[2]
+    table, export, _, plot, commands, call = re.findall(r"```\w+\n(.*?)```", manual, re.DOTALL)[:6]
     assert len(f"{export}{commands}{call}".splitlines()) < 20
-    run(installed / "python", "-c", export)
-    rows = [{"age": None, "city": "Oslo"}, {"age": 30, "city": None}, {"age": 52, "city": "Bern"}]
+    run(installed / "python", "-c", table + export + plot)
+    assert (tmp_path / "beeswarm.png").read_bytes().startswith(b"\x89PNG")
+    rows = [{"age": 74, "glucose": None, "work": "mine"}, {"age": 30, "glucose": 150, "work": "ship"}]
     build, *arguments = commands.splitlines()[0].partition("#")[0].split()
     with serving(installed, run(installed / build, *arguments).strip()) as service:
-        assert "Oslo" in run(installed / "python", "-c", call.replace("http://localhost:3000", service.url))
+        assert "work is mine" in run(installed / "python", "-c", call.replace("http://localhost:3000", service.url))
         with bentoml.SyncHTTPClient(service.url) as client:
             answer = client.predict(rows=rows)
-    (tmp_path / "rows.csv").write_text("city,age\nOslo,\n,30\nBern,52\n")
-    assert answer == json.loads(run(installed / "gaitlens", "predict", "churn.onnx", "rows.csv", "--json"))
+    (tmp_path / "rows.csv").write_text("work,age,glucose\nmine,74,\nship,30,150\n")
+    assert answer == json.loads(run(installed / "gaitlens", "predict", "risk.onnx", "rows.csv", "--json"))
 
 
 def test_a_calibrated_bundle_goes_into_a_served_bento(installed, serving, data, patient_file):
