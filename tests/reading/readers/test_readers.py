@@ -52,7 +52,7 @@ SAVED = {
     "units row": lambda: csv(totals()).replace(b"\n", b"\ns,N,N\n", 1),
     "footer": lambda: csv(totals()) + b"\nEnd of export\nmean,1,2\n",
     "empty rows": lambda: csv(totals()).replace(b"\n1", b"\n\n,,\n1"),
-    "trailing separators": lambda: csv(totals(), lineterminator=",,\n"),
+    "trailing separators": lambda: csv(totals()).replace(b"\n", b",,\n"),
     "some trailing separators": lambda: csv(totals()).replace(b"5\n", b"5,\n"),
     "pandas index": lambda: csv(totals(), index=True),
     "pandas index, no header": lambda: csv(totals(), index=True, header=False),
