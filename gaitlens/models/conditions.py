@@ -105,6 +105,7 @@ def _legible(value: float, width: float, unit: str, margin: float = np.inf) -> s
     if 30 * width < abs(value) < 1e9 * width:
         text = f"{value:.{max(1 - int(np.floor(np.log10(width))), 0)}f}"
     for digits in range(4, 16):
-        if abs(float(text) - value) >= margin:
+        # A little short of it, or the text could be the very training value that sets the margin.
+        if abs(float(text) - value) >= 0.999 * margin:
             text = np.format_float_positional(value, digits, fractional=False, trim="-")
     return with_unit(text, unit)

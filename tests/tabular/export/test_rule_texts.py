@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from gaitlens.models import IT2FNNClassifier, MLIT2FELMClassifier
-from gaitlens.models.conditions import ANY_VALUE_WIDTH
+from gaitlens.models.conditions import ANY_VALUE_WIDTH, WIDTHS_TO_HALF, level
 from tests.tabular.patients import patients, pipeline
 
 TABLE, LABELS = patients(600, log_odds=-1)
@@ -65,3 +65,7 @@ def test_a_rule_that_asks_for_two_categories_shows_both(exported):
     rules.widths_[:, 0], rules.centres_[0] = ANY_VALUE_WIDTH, rules.limits_[0]
     rules.widths_[:, 0, -3:-1], rules.centres_[0, -3:-1] = 0.3, 1
     assert re.fullmatch(r"IF ward is east AND ward is north THEN \w+", exported(model, TABLE).spec.rule_texts[0])
+
+
+def test_an_edge_is_not_rounded_onto_a_value_that_meets_it():
+    assert level(0, 200, 0, 109.808 / WIDTHS_TO_HALF, margin=0.008 + 1e-12) == "low (under 109.81)"
