@@ -57,6 +57,8 @@ def test_a_repeated_value_in_a_file_of_rows_is_held_once(tmp_path, pool):
 
 def test_a_page_is_measured_by_its_own_header(pool):
     content = parquet_of({"extra": ["1" * 2 * MEGABYTE], "left": [1.0]}, use_dictionary=False)
+    if not hasattr(pool, "total_bytes_allocated"):
+        pytest.skip("this pyarrow does not count all that it allocates")
     before = pool.total_bytes_allocated()
     grid = open_grid(content, ReadOptions(), room_bytes=MEGABYTE)
     assert grid.numeric == [1]
