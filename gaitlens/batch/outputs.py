@@ -12,7 +12,7 @@ from gaitlens.batch.rows import FORMAT_VERSION, Columns, Row
 from gaitlens.parquet_schema import VERSION_KEY, arrow_schema
 from gaitlens.spreadsheets import as_text
 
-_GROUP_CELLS = 40_000
+_GROUP_CELLS = 20_000
 _OWN_STARTS = (
     b'"file","label","probability"',
     b'"file","foot",',
